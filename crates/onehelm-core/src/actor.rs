@@ -1,0 +1,91 @@
+//! The contract between a protocol and whatever drives it.
+
+use crate::{Instant, Relabel, Route, Stamp, StoredTerms};
+use core::hash::Hash;
+
+/// One participant's side of a protocol.
+///
+/// A driver must keep to these rules:
+/// - `now` never goes back, and is read *after* the input arrived.
+/// - The clock keeps counting while the process is stopped or the host is suspended.
+/// - Effects are carried out in order. Any message may be lost, delayed or duplicated.
+/// - [`Input::Timer`] follows once the clock has reached [`Actor::deadline`]. It may be late, and
+///   a needless one does nothing.
+pub trait Actor: Clone + Eq + Hash + Relabel {
+    /// What stays fixed for a whole run. It is kept out of the state, so that the state is small.
+    type Config;
+    /// What participants send each other.
+    type Message;
+    /// What an operator can ask for.
+    type Command;
+    /// What the participant reports.
+    type Event;
+
+    /// Takes one input.
+    fn handle(
+        &mut self,
+        config: &Self::Config,
+        now: Instant,
+        input: Input<Self::Message, Self::Command>,
+    ) -> Effects<Self::Message, Self::Event>;
+
+    /// When the actor next needs [`Input::Timer`].
+    fn deadline(&self) -> Option<Instant>;
+}
+
+/// Something that happens to an actor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input<M, C> {
+    /// The deadline has come.
+    Timer,
+    /// An authentic message has arrived.
+    Message(Route, M),
+    /// An [`Effect::Ping`] was answered.
+    Echo(Route, Stamp),
+    /// An [`Effect::Store`] is durable.
+    Stored(StoredTerms),
+    /// An [`Effect::Store`] has failed. The driver keeps trying.
+    StoreFailed,
+    /// An operator asks for something.
+    Command(C),
+}
+
+/// Something that an actor wants done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Effect<M, E> {
+    /// Send a message.
+    Send(Route, M),
+    /// Send an ICMP echo request, and hand the stamp back in [`Input::Echo`].
+    Ping(Route, Stamp),
+    /// Make this durable, and confirm it with [`Input::Stored`]. It replaces any earlier request.
+    Store(StoredTerms),
+    /// Report something.
+    Event(E),
+}
+
+/// Well above the worst step: a message on every network and to every NRP, twice over.
+const MAX_EFFECTS: usize = 40;
+
+/// The effects of one step, in order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "the driver must carry these out"]
+pub struct Effects<M, E>(heapless::Vec<Effect<M, E>, MAX_EFFECTS>);
+
+impl<M, E> Effects<M, E> {
+    pub(crate) fn new() -> Self {
+        Self(heapless::Vec::new())
+    }
+
+    pub(crate) fn push(&mut self, effect: Effect<M, E>) {
+        let fits = self.0.push(effect).is_ok();
+        assert!(fits, "one step has more effects than any configuration allows");
+    }
+}
+
+impl<M, E> core::ops::Deref for Effects<M, E> {
+    type Target = [Effect<M, E>];
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}

@@ -1,0 +1,24 @@
+//! The protocols of onehelm as plain values.
+//!
+//! Nothing here reads a clock, allocates or does I/O. A protocol is an [`Actor`]: it takes an input
+//! and the time, returns a bounded list of effects, and names its next deadline. The same values
+//! therefore run on a plant and in a simulator.
+//!
+//! - [`pair`] is the standby pair: two nodes, and the witnesses that arbitrate between them.
+//! - [`link`] seals messages into datagrams, and drops forged and replayed ones.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+mod actor;
+mod ids;
+pub mod link;
+pub mod pair;
+mod relabel;
+mod time;
+pub mod wire;
+
+pub use actor::{Actor, Effect, Effects, Input};
+pub use ids::{BootId, MAX_NETWORKS, NetworkId, ParticipantId, Route, Stamp, StoredTerms, Term};
+pub use relabel::{Labels, Relabel};
+pub use time::{Instant, Span};

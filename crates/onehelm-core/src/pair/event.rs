@@ -1,0 +1,148 @@
+//! What a pair and its operator say to each other.
+
+use super::{NrpId, Side};
+use crate::{Instant, Term};
+use core::fmt;
+
+/// A node's part in the pair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// It has no part, and is looking for one.
+    Waiting,
+    /// It follows a primary.
+    Backup,
+    /// It may drive outputs now.
+    Primary,
+    /// It has no part, and takes none until an operator acknowledges.
+    Failed,
+}
+
+impl Role {
+    /// The name in logs and in `status`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Waiting => "waiting",
+            Self::Backup => "backup",
+            Self::Primary => "primary",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// What an operator can ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Command {
+    /// Let a failed node take part again. Answered with [`Event::Reply`].
+    Acknowledge,
+    /// Make a lone node primary, on the operator's word that its peer is off. The node listens for
+    /// one lease first, then answers with [`Event::Reply`].
+    Promote {
+        /// Go ahead even though nothing shows that the peer has stopped.
+        force: bool,
+    },
+    /// Hand over whatever role the node has. Answered with [`Event::Stopped`].
+    Stop,
+}
+
+/// What a member reports.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Event {
+    /// A node has a new role, or the same role in a new term.
+    Role {
+        /// The role.
+        role: Role,
+        /// The term that the node leads or follows, or else the highest that it knows.
+        term: Term,
+        /// Why.
+        reason: Reason,
+        /// If it was primary, when that ended. After a stall this lies in the past.
+        authority_ended: Option<Instant>,
+    },
+    /// The node has a new NRP, or none any more.
+    Nrp(Option<NrpId>),
+    /// A primary has gained or lost its backup.
+    Redundant(bool),
+    /// A witness has granted that node's claim.
+    ClaimGranted(Side),
+    /// The answer to a command.
+    Reply(Result<(), Refusal>),
+    /// The process may end now.
+    Stopped,
+}
+
+/// Defines an enum whose variants print as plain words, which are also their documentation.
+macro_rules! worded {
+    ($(#[$meta:meta])* $name:ident { $($variant:ident = $words:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $name { $(#[doc = $words] $variant,)* }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(match self { $(Self::$variant => $words,)* })
+            }
+        }
+    };
+}
+
+worded! {
+    /// Why a node has its role.
+    Reason {
+        Started = "it has not heard its peer since it started, and the peer may be primary",
+        Elected = "neither node was primary, and the peer voted for this one",
+        Voted = "it voted for its peer",
+        Promoted = "an operator promoted it",
+        ClaimGranted = "the primary fell silent, and the witness granted the claim",
+        NrpAnswered = "the primary fell silent, and the NRP still answers",
+        Shortcut = "heartbeats stopped on all networks at once",
+        Resumed = "its authority had lapsed, and the peer cannot have taken over",
+        Joined = "the primary took it as backup",
+        NotTaken = "the peer is primary, and has not taken it as backup",
+        Lapsed = "its authority lapsed: it stalled, or was cut off from the backup and the NRP",
+        Superseded = "the peer is in a later term",
+        NoNrp = "the primary fell silent, and there is no NRP to ask",
+        NrpUnreachable = "it cannot reach the NRP",
+        ShutOut = "the primary went on without it, or the witness has restarted",
+        Returned = "it has restarted, and may rejoin only once that is acknowledged",
+        Acknowledged = "an operator acknowledged its failure, and it has not found a part since",
+        Stopping = "it was told to stop",
+    }
+}
+
+worded! {
+    /// Why a command was refused.
+    Refusal {
+        NotANode = "a witness has no role",
+        NotFailed = "the node has not failed, so there is nothing to acknowledge",
+        Failed = "the node has failed; acknowledge that first",
+        Stopping = "the node is stopping",
+        Busy = "a promotion is already under way",
+        PeerIsPrimary = "the peer is primary",
+        PeerHoldsLease = "the peer holds a lease at a witness, so it is primary",
+        PeerIsRunning = "the peer is running, and the two elect a primary once each hears the other",
+        PeerMayBePrimary = "the peer had a part, and no witness can show that it has stopped",
+        TermNotStored = "the node cannot store its term",
+    }
+}
+
+worded! {
+    /// Why no takeover could happen now.
+    Obstacle {
+        NoPart = "this node is neither primary nor backup",
+        NoBackup = "the peer does not answer heartbeats",
+        BackupUnfit = "the peer is failed or stopping, or cannot store its term",
+        NoNrp = "the pair has no NRP, since no candidate has answered the primary",
+        NrpChanging = "the backup has yet to confirm the NRP",
+        NrpUnreachable = "the NRP does not answer",
+        BackupCannotReachNrp = "the backup cannot reach the NRP",
+        LeaseHeld = "heartbeats are lost, but the primary is alive and renews its lease",
+        TermNotStored = "the backup cannot store its term",
+        Unknown = "in the published form a primary hears nothing from its backup; ask the backup",
+    }
+}

@@ -1,0 +1,122 @@
+//! What a node does with an operator's commands.
+
+use super::{Duty, Node};
+use crate::Instant;
+use crate::pair::idle::Idle;
+use crate::pair::turn::Turn;
+use crate::pair::{Command, Event, Reason, Refusal, Role, Standing};
+use crate::relabel::relabel_fields;
+
+/// A promotion for which the node is still listening out for its peer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Promotion {
+    pub decide_at: Instant,
+    force: bool,
+    heard_peer: bool,
+}
+
+relabel_fields!(Promotion: decide_at; force, heard_peer);
+
+impl Node {
+    pub(super) fn on_command(&mut self, turn: &mut Turn, command: Command) {
+        match command {
+            Command::Acknowledge => {
+                let outcome = self.acknowledge(turn);
+                turn.report(Event::Reply(outcome));
+            }
+            Command::Promote { force } => self.begin_promotion(turn, force),
+            Command::Stop => self.stop(turn),
+        }
+    }
+
+    pub(super) fn on_operator_timer(&mut self, turn: &mut Turn) {
+        if self.leave_by.is_some_and(|leave_by| leave_by <= turn.now) {
+            self.leave(turn);
+        }
+        if let Some(promotion) = self.promotion.filter(|promotion| promotion.decide_at <= turn.now)
+        {
+            match self.objection(turn, promotion) {
+                Some(refusal) => self.end_promotion(turn, Err(refusal)),
+                None => self.take_over(turn, Reason::Promoted),
+            }
+        }
+    }
+
+    fn acknowledge(&mut self, turn: &mut Turn) -> Result<(), Refusal> {
+        match self.duty {
+            Duty::Idle(idle) if idle.failed || self.returning => {
+                self.returning = false;
+                let reason = Reason::Acknowledged;
+                self.enter(turn, Duty::Idle(Idle { reason, failed: false, ..idle }), reason);
+                Ok(())
+            }
+            _ => Err(Refusal::NotFailed),
+        }
+    }
+
+    fn begin_promotion(&mut self, turn: &mut Turn, force: bool) {
+        if self.role() == Role::Primary {
+            turn.report(Event::Reply(Ok(())));
+        } else if self.promotion.is_some() {
+            turn.report(Event::Reply(Err(Refusal::Busy)));
+        } else {
+            // By then the lease of a peer that has just died has run out, and a probe has shown it.
+            let decide_at = turn.now + turn.config.lease() + turn.config.heartbeat * 2;
+            self.promotion = Some(Promotion { decide_at, force, heard_peer: false });
+        }
+    }
+
+    /// What speaks against the promotion. `force` overrides doubt, but never evidence of a primary.
+    fn objection(&self, turn: &Turn, promotion: Promotion) -> Option<Refusal> {
+        let peer = self.side.other();
+        let mut peers_nrps = turn.config.candidates_of(peer).iter();
+        let vouched =
+            turn.has_witnesses() && peers_nrps.any(|&id| self.watch.reached(id).is_some());
+        let (cold, doubts) = (self.merit() == Standing::Cold, !promotion.force);
+        [
+            (self.role() == Role::Failed, Refusal::Failed),
+            (self.stopping, Refusal::Stopping),
+            (self.watch.shows_lease_of(peer), Refusal::PeerHoldsLease),
+            (doubts && promotion.heard_peer, Refusal::PeerIsRunning),
+            (doubts && !cold && !vouched, Refusal::PeerMayBePrimary),
+            (self.terms.ready(self.side).is_none(), Refusal::TermNotStored),
+        ]
+        .into_iter()
+        .find_map(|(applies, refusal)| applies.then_some(refusal))
+    }
+
+    pub(super) fn heard_idle_peer(&mut self) {
+        if let Some(promotion) = &mut self.promotion {
+            promotion.heard_peer = true;
+        }
+    }
+
+    pub(super) fn end_promotion(&mut self, turn: &mut Turn, outcome: Result<(), Refusal>) {
+        if self.promotion.take().is_some() {
+            turn.report(Event::Reply(outcome));
+        }
+    }
+
+    /// A primary stays to vote for its backup. A backup stays until the primary has withdrawn the
+    /// NRP, and so no longer depends on it.
+    fn stop(&mut self, turn: &mut Turn) {
+        let lingers = match self.duty {
+            Duty::Primary(primary) => primary.has_backup(),
+            Duty::Backup(backup) => backup.nrp.is_some(),
+            Duty::PublishedPrimary(_) => true,
+            Duty::Idle(_) | Duty::PublishedBackup(_) => false,
+        };
+        self.end_promotion(turn, Err(Refusal::Stopping));
+        self.stand_down(turn, Reason::Stopping);
+        self.stopping = true;
+        self.leave_by = Some(turn.now + turn.config.lease() + turn.config.heartbeat);
+        if lingers { turn.tell_peer(self.hello(turn)) } else { self.leave(turn) }
+    }
+
+    /// Ends the wait of a node that is stopping.
+    pub(super) fn leave(&mut self, turn: &mut Turn) {
+        if self.leave_by.take().is_some() {
+            turn.report(Event::Stopped);
+        }
+    }
+}

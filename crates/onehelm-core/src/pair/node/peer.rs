@@ -1,0 +1,139 @@
+//! What a node does with its peer's messages.
+
+use super::{Duty, Node};
+use crate::pair::backup::Backup;
+use crate::pair::turn::Turn;
+use crate::pair::{
+    Ack, Arbitration, Heartbeat, Hello, Message, Reason, Refusal, Role, Standing, Vote, election,
+    published,
+};
+use crate::{NetworkId, Stamp, Term};
+
+impl Node {
+    pub(super) fn on_peer(&mut self, turn: &mut Turn, network: NetworkId, message: Message) {
+        let published = turn.config.arbitration == Arbitration::Published;
+        match (message, &mut self.duty) {
+            (Message::Heartbeat(heartbeat), _) if !published => self.on_heartbeat(turn, heartbeat),
+            (Message::Published(message), _) if published => {
+                self.on_published(turn, network, message)
+            }
+            (Message::Ack(ack), Duty::Primary(primary)) if turn.is_fresh(ack.stamp) => {
+                primary.on_ack(turn.config, ack);
+            }
+            (Message::Hello(hello), _) => self.on_hello(turn, network, hello),
+            (Message::Vote(vote), _) => self.on_vote(turn, vote),
+            _ => {}
+        }
+    }
+
+    /// Takes note of a primary, and says whether this is its latest round and one to follow.
+    fn follows(&mut self, turn: &mut Turn, term: Term, round: Stamp) -> bool {
+        self.end_promotion(turn, Err(Refusal::PeerIsPrimary));
+        if !self.election.follow(term, round) {
+            return false;
+        }
+        self.terms.saw_primary_in(term);
+        if self.role() == Role::Primary {
+            self.fail(turn, Reason::Superseded, None);
+        } else if self.returning {
+            self.fail(turn, Reason::Returned, None);
+        }
+        true
+    }
+
+    fn on_heartbeat(&mut self, turn: &mut Turn, heartbeat: Heartbeat) {
+        let Heartbeat { term, stamp, backup, nrp } = heartbeat;
+        if !self.follows(turn, term, stamp) {
+            return;
+        }
+        let fit = self.is_fit();
+        // A heartbeat for an earlier process may carry a view that the primary has long left.
+        if fit && backup == Some(self.boot) {
+            let (backup, tick) = Backup::new(turn, term, nrp);
+            self.enter(turn, Duty::Backup(backup), Reason::Joined);
+            self.next_tick = tick;
+        } else {
+            self.stand_down(turn, Reason::NotTaken);
+        }
+
+        let reaches = self.watch.all_reached(turn.config);
+        turn.tell_peer(Message::Ack(Ack { term, stamp, boot: self.boot, fit, reaches }));
+        if self.role() == Role::Backup {
+            self.watch.probe(turn, turn.config.candidates_of(self.side.other()).iter().copied());
+        }
+        if nrp.is_none() {
+            self.leave(turn);
+        }
+    }
+
+    fn on_published(&mut self, turn: &mut Turn, network: NetworkId, message: published::Message) {
+        use published::Message::{Heartbeat, NewNrp, RequestNewNrp};
+        match (message, &mut self.duty) {
+            (Heartbeat(from), Duty::PublishedBackup(backup)) if from.term == backup.term => {
+                backup.on_heartbeat(network);
+                self.follows(turn, from.term, from.stamp);
+            }
+            (Heartbeat(from), _) => {
+                if self.follows(turn, from.term, from.stamp) && self.is_fit() {
+                    let backup = published::Backup::new(from.term, from.choice);
+                    self.enter(turn, Duty::PublishedBackup(backup), Reason::Joined);
+                }
+                self.leave(turn);
+            }
+            (NewNrp(from), Duty::PublishedBackup(backup)) if from.term == backup.term => {
+                backup.on_new_nrp(turn.config, network, from.choice);
+            }
+            (RequestNewNrp, Duty::PublishedPrimary(primary)) => {
+                primary.change_nrp(turn);
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn hello(&self, turn: &Turn) -> Message {
+        Message::Hello(Hello {
+            stamp: turn.stamp(),
+            standing: self.standing(),
+            spent: self.terms.spent(),
+            floor: self.election.floor(),
+        })
+    }
+
+    fn on_hello(&mut self, turn: &mut Turn, network: NetworkId, hello: Hello) {
+        if self.role() == Role::Primary {
+            // Only a node that was promoted in ignorance of later terms is this far behind.
+            if self.term() < hello.floor {
+                self.stand_down(turn, Reason::Superseded);
+            }
+            return;
+        }
+        if self.election.is_outdated(self.side, &hello) {
+            return;
+        }
+        self.heard_idle_peer();
+        match election::winner(self.side, self.standing(), hello.standing) {
+            // A backup would not say hello before its promise ends, which would slow a handover.
+            Some(side) if side == self.side => turn.tell_peer_on(network, self.hello(turn)),
+            Some(_) if self.election.may_vote(turn.now) => self.vote(turn, hello),
+            Some(_) => {}
+            None => self.leave(turn),
+        }
+    }
+
+    fn vote(&mut self, turn: &mut Turn, hello: Hello) {
+        if hello.standing == Standing::Cold {
+            self.returning = false;
+        }
+        self.stand_down(turn, Reason::Voted);
+        self.election.close(turn.now, Term(0));
+        turn.tell_peer(Message::Vote(Vote { stamp: hello.stamp, spent: self.terms.spent() }));
+    }
+
+    fn on_vote(&mut self, turn: &mut Turn, vote: Vote) {
+        if self.role() != Role::Primary && turn.is_fresh(vote.stamp) && self.election.counts(&vote)
+        {
+            self.terms.stay_above(vote.spent);
+            self.take_over(turn, Reason::Elected);
+        }
+    }
+}

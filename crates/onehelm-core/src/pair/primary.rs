@@ -1,0 +1,141 @@
+//! The primary's duty: earn authority round by round, and keep an NRP agreed with the backup.
+
+use super::exposure::Exposure;
+use super::turn::Turn;
+use super::watch::Watch;
+use super::{
+    Ack, Answer, Config, Heartbeat, Message, Nrp, NrpId, NrpSet, Obstacle, Outcome, Request,
+};
+use crate::relabel::relabel_fields;
+use crate::{BootId, Instant, Term};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Primary {
+    pub term: Term,
+    /// Authority ends here. Once it has, it never returns in this term.
+    pub until: Instant,
+    pub exposure: Exposure,
+    /// The peer, until it is long gone.
+    peer: Option<Peer>,
+}
+
+/// What the peer said in its latest acknowledgement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Peer {
+    boot: BootId,
+    round: Instant,
+    /// Rounds begun since.
+    age: u16,
+    fit: bool,
+    reaches: NrpSet,
+}
+
+relabel_fields!(Primary: term, until, exposure, peer);
+relabel_fields!(Peer: boot, round; age, fit, reaches);
+
+impl Primary {
+    /// A new primary has offered no view, so its peer can claim nowhere.
+    pub(super) fn new(turn: &Turn, term: Term) -> Self {
+        let until = turn.now + turn.config.authority();
+        Self { term, until, exposure: Exposure::default(), peer: None }
+    }
+
+    pub(super) fn has_backup(&self) -> bool {
+        self.backup().is_some()
+    }
+
+    fn backup(&self) -> Option<Peer> {
+        self.peer.filter(|peer| peer.fit)
+    }
+
+    pub(super) fn round(&mut self, turn: &mut Turn, watch: &mut Watch) {
+        watch.age(turn.config);
+        self.age_peer(turn.config);
+        self.exposure.forget_before(turn.now - turn.config.authority());
+        // A proposal that nobody acknowledges would only add an NRP to depend on.
+        if self.peer.is_some_and(|peer| peer.age <= 1) {
+            self.exposure.propose(self.best_nrp(turn, watch), turn.now);
+        }
+        if self.exposure.is_empty() {
+            self.earn(turn.config, turn.now);
+        }
+
+        // The heartbeat goes first, so that a ping which gets through shows that it did too.
+        turn.tell_peer(Message::Heartbeat(Heartbeat {
+            term: self.term,
+            stamp: turn.stamp(),
+            backup: self.backup().map(|backup| backup.boot),
+            nrp: self.exposure.offered(),
+        }));
+        for &id in turn.config.candidates_of(turn.side) {
+            let request = match self.exposure.at(id) {
+                Some(nrp) if self.peer.is_none() => Request::Close(nrp.epoch),
+                _ => Request::Renew(self.term),
+            };
+            turn.ask(id, request);
+        }
+    }
+
+    /// A peer is long gone after two leases of silence.
+    fn age_peer(&mut self, config: &Config) {
+        let long_gone = 2 * (u16::from(config.max_missed) + 1);
+        self.peer = self
+            .peer
+            .filter(|peer| peer.age < long_gone)
+            .map(|peer| Peer { age: peer.age + 1, ..peer });
+    }
+
+    /// Prefers a candidate that the backup reaches too, then the agreed one, then the first.
+    fn best_nrp(&self, turn: &Turn, watch: &Watch) -> Option<Nrp> {
+        let backup = self.backup()?;
+        let agreed = self.exposure.agreed().map(|nrp| nrp.id);
+        let candidates = turn.config.candidates_of(turn.side).iter();
+        candidates
+            .filter_map(|&id| watch.reached(id))
+            .min_by_key(|nrp| (!backup.reaches.contains(nrp.id), Some(nrp.id) != agreed))
+    }
+
+    fn earn(&mut self, config: &Config, round: Instant) {
+        self.until = self.until.max(round + config.authority());
+    }
+
+    pub(super) fn on_ack(&mut self, config: &Config, ack: Ack) {
+        let round = ack.stamp.at;
+        if ack.term != self.term || self.peer.is_some_and(|peer| round <= peer.round) {
+            return;
+        }
+        self.peer =
+            Some(Peer { boot: ack.boot, round, age: 0, fit: ack.fit, reaches: ack.reaches });
+        self.exposure.acknowledged(round);
+        self.earn(config, round);
+    }
+
+    pub(super) fn on_answer(&mut self, config: &Config, id: NrpId, answer: Answer) {
+        let round = answer.stamp.at;
+        match answer.outcome {
+            Outcome::Renewed => self.exposure.granted(Nrp { id, epoch: answer.epoch }, round),
+            Outcome::Closed(epoch) => self.exposure.closed(Nrp { id, epoch }),
+            _ => return,
+        }
+        if let Some(covered) = self.exposure.covered(round) {
+            self.earn(config, covered);
+        }
+    }
+
+    /// Whether the backup would take over if this node died now.
+    pub(super) fn takeover(&self, config: &Config, watch: &Watch) -> Result<(), Obstacle> {
+        let answering = |peer: &Peer| peer.age <= config.max_missed.into();
+        let peer = self.peer.filter(answering).ok_or(Obstacle::NoBackup)?;
+        if !peer.fit {
+            return Err(Obstacle::BackupUnfit);
+        }
+        if self.exposure.is_changing() {
+            return Err(Obstacle::NrpChanging);
+        }
+        let nrp = self.exposure.agreed().ok_or(Obstacle::NoNrp)?;
+        if watch.reached(nrp.id) != Some(nrp) {
+            return Err(Obstacle::NrpUnreachable);
+        }
+        if peer.reaches.contains(nrp.id) { Ok(()) } else { Err(Obstacle::BackupCannotReachNrp) }
+    }
+}

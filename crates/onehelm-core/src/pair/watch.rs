@@ -1,0 +1,63 @@
+//! Which NRP candidates answer a node.
+
+use super::Epoch;
+use super::turn::Turn;
+use super::{Answer, Config, MAX_NRPS, Nrp, NrpId, NrpSet, Request, Side};
+use crate::relabel::relabel_fields;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Watch {
+    sightings: [Option<Sighting>; MAX_NRPS],
+}
+
+/// The latest answer of one candidate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Sighting {
+    /// Rounds begun since.
+    age: u8,
+    epoch: Epoch,
+    holder: Option<Side>,
+}
+
+relabel_fields!(Watch: sightings);
+relabel_fields!(Sighting: epoch; age, holder);
+
+impl Watch {
+    /// Begins a round, and forgets candidates that have missed `max_missed` of them.
+    pub(super) fn age(&mut self, config: &Config) {
+        for slot in &mut self.sightings {
+            *slot = slot
+                .filter(|sighting| sighting.age < config.max_missed)
+                .map(|sighting| Sighting { age: sighting.age + 1, ..sighting });
+        }
+    }
+
+    /// Begins a round with a probe of each of `nrps`.
+    pub(super) fn probe(&mut self, turn: &mut Turn, nrps: impl IntoIterator<Item = NrpId>) {
+        self.age(turn.config);
+        for nrp in nrps {
+            turn.ask(nrp, Request::Probe);
+        }
+    }
+
+    pub(super) fn note(&mut self, nrp: NrpId, answer: &Answer) {
+        if let Some(slot) = self.sightings.get_mut(nrp.index()) {
+            *slot = Some(Sighting { age: 0, epoch: answer.epoch, holder: answer.holder });
+        }
+    }
+
+    /// The candidate in its current epoch, if it answers.
+    pub(super) fn reached(&self, id: NrpId) -> Option<Nrp> {
+        let sighting = self.sightings.get(id.index())?.as_ref()?;
+        Some(Nrp { id, epoch: sighting.epoch })
+    }
+
+    pub(super) fn all_reached(&self, config: &Config) -> NrpSet {
+        config.nrps().filter(|&id| self.reached(id).is_some()).collect()
+    }
+
+    /// Whether any witness has lately said that `side` holds its lease.
+    pub(super) fn shows_lease_of(&self, side: Side) -> bool {
+        self.sightings.iter().flatten().any(|sighting| sighting.holder == Some(side))
+    }
+}

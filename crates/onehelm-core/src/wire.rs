@@ -1,0 +1,127 @@
+//! Values as bytes: big-endian, with no padding.
+
+use crate::{BootId, Instant, NetworkId, ParticipantId, Span, Stamp, Term};
+
+/// No datagram of ours is longer.
+pub const MAX_DATAGRAM: usize = 192;
+
+/// The bytes of a datagram, or of a part of one.
+pub type Bytes = heapless::Vec<u8, MAX_DATAGRAM>;
+
+/// A value with a wire format.
+pub trait Wire: Sized {
+    /// Appends the value.
+    fn put(&self, bytes: &mut Bytes);
+
+    /// Takes a value off the front, if a valid one is there.
+    fn take(bytes: &mut &[u8]) -> Option<Self>;
+
+    /// The value alone.
+    fn to_bytes(&self) -> Bytes {
+        let mut bytes = Bytes::new();
+        self.put(&mut bytes);
+        bytes
+    }
+
+    /// Reads bytes that hold one value and nothing more.
+    fn from_bytes(mut bytes: &[u8]) -> Option<Self> {
+        Self::take(&mut bytes).filter(|_| bytes.is_empty())
+    }
+}
+
+impl<const N: usize> Wire for [u8; N] {
+    fn put(&self, bytes: &mut Bytes) {
+        bytes.extend_from_slice(self).expect("every format fits a datagram");
+    }
+
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let (value, rest) = bytes.split_first_chunk()?;
+        *bytes = rest;
+        Some(*value)
+    }
+}
+
+/// Implements [`Wire`] for a type by way of another, with the conversions there and back.
+macro_rules! wire_as {
+    ($type:ty => $plain:ty, $there:expr, $back:expr) => {
+        impl $crate::wire::Wire for $type {
+            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+                let there: fn($type) -> $plain = $there;
+                there(*self).put(bytes);
+            }
+
+            fn take(bytes: &mut &[u8]) -> Option<Self> {
+                let back: fn($plain) -> Option<$type> = $back;
+                back(<$plain>::take(bytes)?)
+            }
+        }
+    };
+}
+
+/// Implements [`Wire`] for a struct as its fields, in the order given.
+macro_rules! wire_struct {
+    ($type:ident: $($field:ident),*) => {
+        impl $crate::wire::Wire for $type {
+            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+                $(self.$field.put(bytes);)*
+            }
+
+            fn take(bytes: &mut &[u8]) -> Option<Self> {
+                Some(Self { $($field: $crate::wire::Wire::take(bytes)?),* })
+            }
+        }
+    };
+}
+
+/// Implements [`Wire`] for an enum as a tag byte, then the variant's fields.
+macro_rules! wire_enum {
+    ($type:ident: $($tag:literal => $variant:ident $(($($field:ident),*))?),* $(,)?) => {
+        impl $crate::wire::Wire for $type {
+            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+                match self {$(
+                    Self::$variant $(($($field),*))? => {
+                        u8::put(&$tag, bytes);
+                        $($($field.put(bytes);)*)?
+                    }
+                )*}
+            }
+
+            fn take(bytes: &mut &[u8]) -> Option<Self> {
+                match u8::take(bytes)? {
+                    $($tag => {
+                        $($(let $field = $crate::wire::Wire::take(bytes)?;)*)?
+                        Some(Self::$variant $(($($field),*))?)
+                    })*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+pub(crate) use {wire_as, wire_enum, wire_struct};
+
+wire_as!(u8 => [u8; 1], u8::to_be_bytes, |raw| Some(u8::from_be_bytes(raw)));
+wire_as!(u16 => [u8; 2], u16::to_be_bytes, |raw| Some(u16::from_be_bytes(raw)));
+wire_as!(u64 => [u8; 8], u64::to_be_bytes, |raw| Some(u64::from_be_bytes(raw)));
+wire_as!(bool => u8, u8::from, |raw| (raw <= 1).then_some(raw == 1));
+wire_as!(Instant => u64, Instant::nanos, |raw| Some(Instant::from_nanos(raw)));
+wire_as!(Span => u64, Span::nanos, |raw| Some(Span::from_nanos(raw)));
+wire_as!(BootId => u64, |boot| boot.0, |raw| Some(BootId(raw)));
+wire_as!(NetworkId => u8, |id| id.0, |raw| Some(NetworkId(raw)));
+wire_as!(ParticipantId => u16, |id| id.0, |raw| Some(ParticipantId(raw)));
+// The upper half is refused, so that there is always a higher term.
+wire_as!(Term => u64, |term| term.0, |raw| (raw <= u64::MAX / 2).then_some(Term(raw)));
+wire_struct!(Stamp: boot, at);
+
+impl<T: Wire> Wire for Option<T> {
+    fn put(&self, bytes: &mut Bytes) {
+        self.is_some().put(bytes);
+        if let Some(value) = self {
+            value.put(bytes);
+        }
+    }
+
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        if bool::take(bytes)? { T::take(bytes).map(Some) } else { Some(None) }
+    }
+}

@@ -1,0 +1,9 @@
+//! Reads input files as people save them, and points at their mistakes.
+
+mod diagnostic;
+mod duration;
+mod source;
+
+pub use diagnostic::{Diagnostic, did_you_mean};
+pub use duration::parse_duration;
+pub use source::Source;

@@ -1,0 +1,269 @@
+//! A TOML document whose every value knows where it was written, on file or command line.
+
+use onehelm_core::Span;
+use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+pub(crate) type Result<T> = std::result::Result<T, Diagnostic>;
+
+const MAX_NAME_LEN: usize = 32;
+
+/// Where something was written.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    source: Arc<Source>,
+    span: Range<usize>,
+}
+
+impl Place {
+    pub(crate) fn error(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
+        Diagnostic::error(cause).at(&self.source, self.span.clone()).fix(fix)
+    }
+
+    pub(crate) fn warning(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
+        Diagnostic::warning(cause).at(&self.source, self.span.clone()).fix(fix)
+    }
+}
+
+/// A value, and the key that it stands under.
+#[derive(Debug)]
+pub(crate) struct Item {
+    pub key: String,
+    /// The dotted key from the top of the document.
+    pub path: String,
+    pub key_place: Place,
+    pub place: Place,
+    value: Value,
+}
+
+#[derive(Debug)]
+enum Value {
+    Text(String),
+    Integer(i64),
+    Flag(bool),
+    List(Vec<Item>),
+    Table(Vec<Item>),
+    /// A kind of value that no key takes.
+    Other,
+}
+
+impl Item {
+    /// Reads a document, then applies each `NAME=VALUE` of `overrides` to it.
+    pub(crate) fn parse(source: Source, overrides: &[String]) -> Result<Self> {
+        let mut root = Self::parse_toml(source)?;
+        for setting in overrides {
+            let Some((name, value)) = setting.split_once('=') else {
+                let cause = format!("`--set {setting}` has no value");
+                return Err(
+                    Diagnostic::error(cause).fix("write it like `--set pair.heartbeat=20ms`")
+                );
+            };
+            // The shell has usually eaten the quotes around text.
+            let value = value.trim();
+            let value =
+                if DeValue::parse(value).is_ok() { value.into() } else { format!("'{value}'") };
+            root.merge(Self::parse_toml(Source::new("--set", &format!("{name}={value}")))?);
+        }
+        Ok(root)
+    }
+
+    fn parse_toml(source: Source) -> Result<Self> {
+        let source = Arc::new(source);
+        let table = DeTable::parse(source.text()).map_err(|error| {
+            let place = Place { source: source.clone(), span: error.span().unwrap_or_default() };
+            let fix = "mend the TOML here: each key stands once, and text and times need plain quotes, as in \"10ms\"";
+            place.error(format!("this is not valid TOML: {}", error.message()), fix)
+        })?;
+        let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
+        Ok(Self::convert(&source, "", "", 0..0, &root))
+    }
+
+    /// The TOML parser limits nesting, and so the depth of this recursion.
+    fn convert(
+        source: &Arc<Source>,
+        path: &str,
+        key: &str,
+        key_span: Range<usize>,
+        value: &Spanned<DeValue>,
+    ) -> Self {
+        let element =
+            |element: &Spanned<_>| Self::convert(source, path, key, element.span(), element);
+        let entry = |(key, value): (&Spanned<std::borrow::Cow<str>>, _)| {
+            let (name, dot) = (key.get_ref(), if path.is_empty() { "" } else { "." });
+            Self::convert(source, &format!("{path:.80}{dot}{name:.80}"), name, key.span(), value)
+        };
+        Self {
+            key: key.chars().take(2 * MAX_NAME_LEN).collect(),
+            path: path.to_owned(),
+            key_place: Place { source: source.clone(), span: key_span },
+            place: Place { source: source.clone(), span: value.span() },
+            value: match value.get_ref() {
+                DeValue::String(text) => Value::Text(text.to_string()),
+                DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
+                    .map_or(Value::Other, Value::Integer),
+                DeValue::Boolean(flag) => Value::Flag(*flag),
+                DeValue::Array(list) => Value::List(list.iter().map(element).collect()),
+                DeValue::Table(table) => Value::Table(table.iter().map(entry).collect()),
+                DeValue::Float(_) | DeValue::Datetime(_) => Value::Other,
+            },
+        }
+    }
+
+    fn merge(&mut self, newer: Self) {
+        match (&mut self.value, newer) {
+            (Value::Table(entries), Self { value: Value::Table(newer), .. }) => {
+                for item in newer {
+                    match entries.iter_mut().find(|entry| entry.key == item.key) {
+                        Some(entry) => entry.merge(item),
+                        None => entries.push(item),
+                    }
+                }
+            }
+            (_, newer) => *self = newer,
+        }
+    }
+
+    fn mistyped(&self, wanted: &str, example: &str) -> Diagnostic {
+        self.place.error(format!("`{}` must be {wanted}", self.path), format!("write {example}"))
+    }
+
+    /// The entries of a table whose keys are the user's own names.
+    pub(crate) fn entries(&self) -> Result<&[Self]> {
+        match &self.value {
+            Value::Table(entries) => Ok(entries),
+            _ => Err(self.mistyped("a table", "its keys in braces, as in `{ key = \"value\" }`")),
+        }
+    }
+
+    /// This table, once it is known to have no keys but `known`.
+    pub(crate) fn table(&self, known: &[impl AsRef<str>]) -> Result<&Self> {
+        let is_known = |entry: &&Self| known.iter().any(|key| key.as_ref() == entry.key);
+        match self.entries()?.iter().find(|entry| !is_known(entry)) {
+            Some(entry) => Err(entry
+                .key_place
+                .error(format!("unknown key `{}`", entry.path), did_you_mean(&entry.key, known))),
+            None => Ok(self),
+        }
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<&Self> {
+        self.entries().ok()?.iter().find(|entry| entry.key == key)
+    }
+
+    /// The entry under `key`. `example` is what to add if there is none.
+    pub(crate) fn require(&self, key: &str, example: &str) -> Result<&Self> {
+        self.get(key).ok_or_else(|| {
+            let owner =
+                if self.path.is_empty() { "the file".into() } else { format!("`{}`", self.path) };
+            self.key_place.error(format!("{owner} has no `{key}`"), format!("add `{example}`"))
+        })
+    }
+
+    /// Reads the entry under `key`, or gives the default if there is none.
+    pub(crate) fn or<T>(
+        &self,
+        key: &str,
+        default: T,
+        read: impl Fn(&Self) -> Result<T>,
+    ) -> Result<T> {
+        self.get(key).map_or(Ok(default), read)
+    }
+
+    pub(crate) fn list(&self) -> Result<&[Self]> {
+        match &self.value {
+            Value::List(list) => Ok(list),
+            _ => Err(self.mistyped("a list", "it in brackets, as in `[\"a\", \"b\"]`")),
+        }
+    }
+
+    pub(crate) fn text(&self) -> Result<&str> {
+        match &self.value {
+            Value::Text(text) => Ok(text),
+            _ => Err(self.mistyped("text", "it in quotes")),
+        }
+    }
+
+    pub(crate) fn flag(&self) -> Result<bool> {
+        match self.value {
+            Value::Flag(flag) => Ok(flag),
+            _ => Err(self.mistyped("true or false", "`true` or `false`, without quotes")),
+        }
+    }
+
+    pub(crate) fn integer<T>(&self, range: RangeInclusive<T>) -> Result<T>
+    where
+        T: TryFrom<i64> + PartialOrd + std::fmt::Display,
+    {
+        let number =
+            if let Value::Integer(number) = self.value { number.try_into().ok() } else { None };
+        number.filter(|number| range.contains(number)).ok_or_else(|| {
+            let wanted = format!("a whole number from {} to {}", range.start(), range.end());
+            self.mistyped(&wanted, "a number in that range, without quotes")
+        })
+    }
+
+    pub(crate) fn span(&self, range: RangeInclusive<Span>) -> Result<Span> {
+        let nanos = self.text().ok().and_then(parse_duration).map(|time| time.as_nanos());
+        let span = nanos.and_then(|nanos| nanos.try_into().ok()).map(Span::from_nanos);
+        span.filter(|span| range.contains(span)).ok_or_else(|| {
+            let wanted = format!("a time from {} to {}", range.start(), range.end());
+            self.mistyped(
+                &wanted,
+                "a number and a unit in quotes, as in \"10ms\", \"250us\" or \"0.5s\"",
+            )
+        })
+    }
+
+    pub(crate) fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
+        let text = self.text()?;
+        let chosen = choices.iter().find(|(name, _)| *name == text);
+        chosen.map(|(_, value)| *value).ok_or_else(|| {
+            let names: Vec<_> = choices.iter().map(|(name, _)| name).collect();
+            self.place
+                .error(format!("`{}` cannot be `{text}`", self.path), did_you_mean(text, &names))
+        })
+    }
+
+    pub(crate) fn name(&self) -> Result<&str> {
+        check_name(self.text()?, &self.place)
+    }
+
+    /// A list in which each name stands once.
+    pub(crate) fn names(&self, count: RangeInclusive<usize>) -> Result<Vec<&str>> {
+        let list = self.list()?;
+        if !count.contains(&list.len()) {
+            let (least, most) = count.into_inner();
+            let wanted =
+                if least == most { format!("{least}") } else { format!("{least} to {most}") };
+            let cause = format!("`{}` must have {wanted} names, not {}", self.path, list.len());
+            return Err(self.place.error(cause, format!("list {wanted} names")));
+        }
+        let mut names = Vec::new();
+        for item in list {
+            let name = item.name()?;
+            if names.contains(&name) {
+                let cause = format!("`{name}` stands twice in `{}`", self.path);
+                return Err(item.place.error(cause, "remove or rename one of the two"));
+            }
+            names.push(name);
+        }
+        Ok(names)
+    }
+}
+
+/// Names end up in file names, logs and command lines, so they are kept plain.
+pub(crate) fn check_name<'a>(name: &'a str, place: &Place) -> Result<&'a str> {
+    let is_plain = name.starts_with(char::is_alphanumeric)
+        && name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
+        && name.chars().count() <= MAX_NAME_LEN;
+    if is_plain {
+        return Ok(name);
+    }
+    let fix = format!(
+        "use up to {MAX_NAME_LEN} letters, digits, `_`, `-` and `.`, starting with a letter or digit"
+    );
+    Err(place.error(format!("`{name}` cannot be a name"), fix))
+}

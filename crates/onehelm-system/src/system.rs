@@ -1,0 +1,180 @@
+//! A whole system file.
+
+use crate::document::{Item, Result};
+use crate::key::KeyFile;
+use crate::{Faults, Network, faults, pair};
+use onehelm_core::link::{Key, Profile};
+use onehelm_core::pair::{Config, Side};
+use onehelm_core::{MAX_NETWORKS, NetworkId, ParticipantId, Route};
+use onehelm_source::{Diagnostic, Source, did_you_mean};
+use sha2::{Digest, Sha256};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+const MAX_FILE_BYTES: u64 = 1024 * 1024;
+const FORMAT: i64 = 1;
+const KEYS: [&str; 9] =
+    ["format", "key_file", "state_dir", "pair", "network", "node", "switch", "faults", "runtime"];
+
+/// A system file that has passed every check.
+#[derive(Clone, Debug)]
+pub struct System {
+    /// The protocol's settings.
+    pub pair: Config,
+    /// The networks, by [`NetworkId`].
+    pub networks: Vec<Network>,
+    /// The two nodes, then the NRP candidates, by [`ParticipantId`].
+    pub participants: Vec<Participant>,
+    /// The `[faults]` table.
+    pub faults: Option<Faults>,
+    /// The `[runtime]` table.
+    pub scheduling: Scheduling,
+    /// Where control sockets and stored terms are.
+    pub state_dir: PathBuf,
+    /// What is allowed, but probably not wanted.
+    pub warnings: Vec<Diagnostic>,
+    key_file: KeyFile,
+}
+
+/// A node or an NRP candidate.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Participant {
+    /// Its name.
+    pub name: String,
+    /// Its address on each network that it is on, by [`NetworkId`].
+    pub addresses: [Option<SocketAddr>; MAX_NETWORKS],
+}
+
+/// What a participant asks of its host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Scheduling {
+    /// The `SCHED_FIFO` priority of the real-time thread.
+    pub priority: Option<u8>,
+    /// Whether to keep all memory resident.
+    pub lock_memory: bool,
+}
+
+impl System {
+    /// Reads a file, with each `NAME=VALUE` of `overrides` replacing what the file says.
+    pub fn load(file: &Path, overrides: &[String]) -> Result<Self> {
+        let source = Source::read(file, MAX_FILE_BYTES)?;
+        Self::parse(source, file.parent().unwrap_or(Path::new("")), overrides)
+    }
+
+    /// Like [`System::load`], for text whose paths are relative to `base`.
+    pub fn parse(source: Source, base: &Path, overrides: &[String]) -> Result<Self> {
+        let root = Item::parse(source, overrides)?;
+        // The format comes first: a newer file's unknown keys are not mistakes.
+        if let Some(format) = root.get("format") {
+            check_format(format)?;
+        }
+        root.table(&KEYS)?.require("format", "format = 1")?;
+
+        let mut warnings = Vec::new();
+        let pair::Pair { config, networks, participants } = pair::read(&root, &mut warnings)?;
+        let key = root.require("key_file", "key_file = \"plant.key\"")?;
+        let path = |item: &Item| Ok(base.join(item.text()?));
+        Ok(Self {
+            pair: config,
+            networks,
+            participants,
+            faults: root.get("faults").map(faults::read).transpose()?,
+            scheduling: root.or("runtime", Scheduling::default(), read_scheduling)?,
+            state_dir: root.or("state_dir", base.join("state"), path)?,
+            warnings,
+            key_file: KeyFile { path: path(key)?, place: key.place.clone() },
+        })
+    }
+
+    /// Reads the key, and warns if others can read it too.
+    pub fn key(&self) -> Result<(Key, Option<Diagnostic>)> {
+        self.key_file.read()
+    }
+
+    /// Every participant.
+    pub fn ids(&self) -> impl Iterator<Item = ParticipantId> + use<> {
+        (0..).take(self.participants.len()).map(ParticipantId)
+    }
+
+    /// The participant of that name.
+    pub fn find(&self, name: &str) -> Result<ParticipantId> {
+        self.ids().find(|&id| self.name(id) == name).ok_or_else(|| {
+            let names: Vec<_> = self.ids().map(|id| self.name(id)).collect();
+            Diagnostic::error(format!(
+                "`{name}` is neither a node nor an NRP candidate of this system"
+            ))
+            .fix(did_you_mean(name, &names))
+        })
+    }
+
+    /// The name of a participant, or `?` if a datagram has made the id up.
+    pub fn name(&self, id: ParticipantId) -> &str {
+        self.participants.get(id.index()).map_or("?", |participant| &participant.name)
+    }
+
+    /// The name of a network, or `?` if a datagram has made the id up.
+    pub fn network_name(&self, id: NetworkId) -> &str {
+        self.networks.get(id.index()).map_or("?", |network| &network.name)
+    }
+
+    /// Where the far end of a route listens.
+    pub fn address(&self, route: Route) -> Option<SocketAddr> {
+        *self.participants.get(route.peer.index())?.addresses.get(route.network.index())?
+    }
+
+    /// Every route that a participant uses. Witnesses do not talk to each other.
+    pub fn routes_from(&self, me: ParticipantId) -> Vec<Route> {
+        let talks_to =
+            |peer: &ParticipantId| *peer != me && Side::of(me).or(Side::of(*peer)).is_some();
+        let on = |peer, network| self.address(Route { peer, network }).is_some();
+        self.ids()
+            .filter(talks_to)
+            .flat_map(|peer| self.pair.network_ids().map(move |network| Route { peer, network }))
+            .filter(|route| on(me, route.network) && on(route.peer, route.network))
+            .collect()
+    }
+
+    /// The settings that participants must share. Addresses, paths of files, `rejoin`, `[runtime]`
+    /// and `[faults]` may differ.
+    pub fn profile(&self) -> Profile {
+        let pair = &self.pair;
+        let (heartbeat, lease) = (pair.heartbeat, pair.lease());
+        let mut lines = vec![format!(
+            "pair {} {} {} {} {} {}",
+            pair.arbitration,
+            heartbeat.nanos(),
+            pair.max_missed,
+            pair.drift_ppm,
+            pair.ping_timeout.nanos(),
+            pair.reset_on_nrp_change
+        )];
+        lines.extend(self.networks.iter().map(|Network { name, path, hop_delay }| {
+            format!("network {name} {} {}", hop_delay.nanos(), path.join(" "))
+        }));
+        lines.extend(Side::BOTH.map(|side| {
+            let names = pair.candidates_of(side).iter().map(|nrp| self.name(nrp.participant()));
+            format!("nrp {}", names.collect::<Vec<_>>().join(" "))
+        }));
+        let hash = Sha256::digest(lines.join("\n"));
+        let digest = hash[..8].iter().fold(0, |digest, &byte| digest << 8 | u64::from(byte));
+        Profile { heartbeat, lease, digest }
+    }
+}
+
+fn check_format(item: &Item) -> Result<()> {
+    match item.integer(1..=i64::from(u16::MAX))? {
+        FORMAT => Ok(()),
+        other => Err(item.place.error(
+            format!("this onehelm reads format {FORMAT}, not format {other}"),
+            "use the onehelm that wrote this file, or a later one",
+        )),
+    }
+}
+
+fn read_scheduling(item: &Item) -> Result<Scheduling> {
+    let table = item.table(&["priority", "lock_memory"])?;
+    Ok(Scheduling {
+        priority: table.get("priority").map(|item| item.integer(1..=99)).transpose()?,
+        lock_memory: table.or("lock_memory", false, Item::flag)?,
+    })
+}

@@ -1,0 +1,151 @@
+//! Long runs of random faults. Safety must hold throughout, and the pair must recover afterwards.
+//!
+//! `CHAOS_SEEDS=100000 cargo test --release -p onehelm-world chaos` searches for longer.
+
+use crate::sim::{DCN1, DCN2, Sim, Weather, ms, one_network, system, three_networks};
+use onehelm_core::Span;
+use onehelm_core::pair::{Command, Event, Reason, Role};
+use onehelm_system::System;
+use onehelm_world::Fault;
+use std::collections::HashSet;
+
+const FAULTS_PER_RUN: usize = 150;
+
+fn pick<T: Clone>(sim: &mut Sim, choices: &[T]) -> T {
+    choices[sim.rng.usize(..choices.len())].clone()
+}
+
+fn random_span(sim: &mut Sim, longest: Span) -> Span {
+    Span::from_nanos(sim.rng.u64(..=longest.nanos()))
+}
+
+fn random_hop(sim: &mut Sim) -> (String, String) {
+    let path = pick(sim, &sim.system.networks.clone()).path;
+    let at = sim.rng.usize(1..path.len());
+    let (near, far) = (path[at - 1].clone(), path[at].clone());
+    if sim.rng.bool() { (near, far) } else { (far, near) }
+}
+
+fn revive_all(sim: &mut Sim) {
+    for name in sim.names() {
+        sim.set_disk_works(&name, true);
+        sim.resume(&name);
+        if sim.member(&name).is_none() {
+            sim.start(&name);
+        }
+        sim.command(&name, Command::Acknowledge);
+    }
+}
+
+fn strike_process(sim: &mut Sim) {
+    let everyone = sim.names();
+    let victims = if sim.rng.bool() { &everyone[..2] } else { &everyone };
+    let name = pick(sim, victims);
+    match sim.rng.u8(..12) {
+        0 => sim.crash(&name),
+        1..3 => sim.start(&name),
+        3..6 => sim.pause(&name),
+        6 => sim.command(&name, Command::Stop),
+        7 => sim.set_disk_works(&name, false),
+        _ => revive_all(sim),
+    }
+}
+
+/// Anything that the lease form promises to withstand.
+fn strike_anything(sim: &mut Sim) {
+    let (near, far) = random_hop(sim);
+    match sim.rng.u8(..12) {
+        0..2 => sim.fabric.inject(Fault::Link(near, far)),
+        2..4 => sim.fabric.inject(Fault::OneWay(near, far)),
+        4 => sim.fabric.inject(Fault::Heartbeats),
+        5..7 => sim.fabric.heal(),
+        7..9 => {
+            sim.weather = Weather {
+                loss: pick(sim, &[0.0, 0.0, 0.3, 0.7]),
+                duplication: pick(sim, &[0.0, 0.5]),
+                holding: pick(sim, &[0.0, 0.3, 0.8]),
+                longest_hold: ms(pick(sim, &[15, 50, 400])),
+            };
+        }
+        _ => strike_process(sim),
+    }
+}
+
+/// Only what the ping form promises to withstand: links stop both ways, and stay stopped a while.
+fn strike_cleanly(sim: &mut Sim) {
+    let (near, far) = random_hop(sim);
+    match sim.rng.u8(..4) {
+        0..2 => sim.fabric.inject(Fault::Link(near, far)),
+        2 => {
+            sim.run((sim.system.pair.heartbeat + sim.system.pair.transit) * 2);
+            sim.fabric.heal();
+        }
+        _ => strike_process(sim),
+    }
+}
+
+fn assert_recovers(sim: &mut Sim) {
+    sim.weather = Weather::default();
+    sim.fabric.heal();
+    // A node may still be stopping, or be failed by a message that was held up.
+    for _ in 0..4 {
+        revive_all(sim);
+        sim.run(ms(250));
+    }
+    assert!(sim.roles().contains(&Role::Primary), "{:#?}", [DCN1, DCN2].map(|name| sim.node(name)));
+    assert!(sim.can_take_over(), "{:#?}", [DCN1, DCN2].map(|name| sim.node(name)));
+}
+
+/// Returns the reasons for which nodes became primary.
+fn run_all(systems: &[System], strike: fn(&mut Sim)) -> HashSet<Reason> {
+    let seeds = std::env::var("CHAOS_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
+    let mut reasons = HashSet::new();
+    for (seed, system) in (0..seeds).zip(systems.iter().cycle()) {
+        let mut sim = Sim::new(system.clone(), seed);
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            revive_all(&mut sim);
+            for _ in 0..FAULTS_PER_RUN {
+                strike(&mut sim);
+                let longest = ms(pick(&mut sim, &[0, 10, 40, 120]));
+                let lull = random_span(&mut sim, longest);
+                sim.run(lull);
+            }
+            assert_recovers(&mut sim);
+        }));
+        assert!(outcome.is_ok(), "seed {seed} fails");
+        reasons.extend(sim.events.iter().filter_map(|(_, _, event)| match event {
+            Event::Role { role: Role::Primary, reason, .. } => Some(*reason),
+            _ => None,
+        }));
+    }
+    reasons
+}
+
+fn variety(form: &str) -> Vec<System> {
+    let wild_clocks = "pair.max_drift_ppm=100000";
+    vec![
+        system(&[form]),
+        system(&[form, wild_clocks]),
+        system(&[form, "pair.rejoin=acknowledge"]),
+        system(&[
+            form,
+            "pair.max_missed=1",
+            "node.dcn1.nrp=['a3','b1']",
+            "node.dcn2.nrp=['a3','b1']",
+        ]),
+        one_network(&[form, wild_clocks]),
+        three_networks(&[form]),
+    ]
+}
+
+#[test]
+fn the_lease_form_withstands_anything() {
+    let reasons = run_all(&variety("pair.arbitration=lease"), strike_anything);
+    assert_eq!(reasons, [Reason::Elected, Reason::ClaimGranted, Reason::Resumed].into());
+}
+
+#[test]
+fn the_ping_form_withstands_its_stated_faults() {
+    let reasons = run_all(&variety("pair.arbitration=ping"), strike_cleanly);
+    assert_eq!(reasons, [Reason::Elected, Reason::NrpAnswered, Reason::Resumed].into());
+}
