@@ -40,6 +40,9 @@ pub enum Input<M, C> {
     Timer,
     /// An authentic message has arrived.
     Message(Route, M),
+    /// A silent peer seems to be running with another key, version or settings. This is hearsay,
+    /// so it may only make an actor more careful.
+    Unintelligible(Route),
     /// An [`Effect::Ping`] was answered.
     Echo(Route, Stamp),
     /// An [`Effect::Store`] is durable.

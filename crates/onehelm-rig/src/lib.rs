@@ -1,1 +1,64 @@
+//! Runs the `onehelm` command for tests and benchmarks, on loopback or across real Linux bridges.
+//!
+//! Everything here panics when it fails, and cleans up when it is dropped.
 
+mod bridges;
+mod faults;
+mod plant;
+
+pub use bridges::Bridges;
+pub use faults::Armed;
+pub use plant::Plant;
+
+use std::process::{Command, Output};
+use std::time::{Duration, Instant};
+
+/// The first node.
+pub const DCN1: &str = "dcn1";
+/// The second node.
+pub const DCN2: &str = "dcn2";
+/// Both nodes.
+pub const NODES: [&str; 2] = [DCN1, DCN2];
+/// Every NRP candidate.
+pub const WITNESSES: [&str; 4] = ["a1", "a3", "b1", "b3"];
+
+/// Far longer than anything takes, so that only a real failure runs into it.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Polls until `probe` gives something, or `None` if it never does.
+pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> Option<T> {
+    let limit = Instant::now() + PATIENCE;
+    loop {
+        let found = probe();
+        if found.is_some() || Instant::now() > limit {
+            return found;
+        }
+        sleep_ms(10);
+    }
+}
+
+/// Lets time pass.
+pub fn sleep_ms(millis: u64) {
+    std::thread::sleep(Duration::from_millis(millis));
+}
+
+/// Fails, and says what to install, unless the program is there.
+pub fn require(program: &str, package: &str) {
+    let found = tool("sh").args(["-c", "command -v \"$0\"", program]).output();
+    assert!(
+        found.is_ok_and(|output| output.status.success()),
+        "`{program}` is missing: run scripts/test, or `apt-get install {package}`"
+    );
+}
+
+/// A command that also looks where administrators' tools are.
+fn tool(program: &str) -> Command {
+    let mut command = Command::new(program);
+    command.env("PATH", std::env::var("PATH").unwrap_or_default() + ":/usr/sbin:/sbin");
+    command
+}
+
+#[track_caller]
+fn assert_succeeded(what: &str, output: &Output) {
+    assert!(output.status.success(), "{what} failed: {}", String::from_utf8_lossy(&output.stderr));
+}

@@ -44,7 +44,7 @@ pub enum Rejection {
     Replayed,
     /// Nothing shows that it is new. Its sender has not heard this process yet, or it is a
     /// recording from before a restart.
-    Stale,
+    Stale(Mark),
 }
 
 /// An accepted datagram.
@@ -52,7 +52,9 @@ pub enum Rejection {
 pub enum Opened<M> {
     /// A message.
     Message(M),
-    /// A knock or a greeting.
+    /// A request for a greeting.
+    Knock,
+    /// A greeting.
     Greeting,
     /// One of our own pings, with the stamp that it was sealed with.
     Echo(Option<Stamp>),
@@ -83,9 +85,12 @@ impl Endpoint {
         self.seal(Kind::Knock, to, session.echo(), |_| {})
     }
 
-    /// The reply to a knock, or to a datagram that was rejected. It echoes that datagram, so that
-    /// its sender can tell that this process is alive now, and can prove the same in turn.
-    pub fn greeting(&mut self, to: Route, echo: Mark) -> Bytes {
+    /// The reply to a knock, or to a datagram that was rejected.
+    ///
+    /// It echoes a stale one, so that the sender can tell that this process is alive now, and can
+    /// prove the same in turn. Nothing that is not authentic is ever echoed.
+    pub fn greeting(&mut self, to: Route, session: &Session, rejected: Option<Rejection>) -> Bytes {
+        let echo = if let Some(Rejection::Stale(mark)) = rejected { mark } else { session.echo() };
         self.seal(Kind::Greeting, to, echo, |_| {})
     }
 
@@ -131,7 +136,8 @@ impl Endpoint {
             .ok_or(Rejection::Foreign)?;
         let opened = match header.kind {
             Kind::Message => M::from_bytes(body).map(Opened::Message),
-            Kind::Knock | Kind::Greeting => body.is_empty().then_some(Opened::Greeting),
+            Kind::Knock => body.is_empty().then_some(Opened::Knock),
+            Kind::Greeting => body.is_empty().then_some(Opened::Greeting),
             Kind::Ping => Wire::from_bytes(body).map(Opened::Echo),
         };
         let opened = opened.ok_or(Rejection::Malformed)?;

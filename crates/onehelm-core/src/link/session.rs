@@ -32,7 +32,7 @@ impl Session {
             return Err(Rejection::Replayed);
         }
         if echo.boot != ours.boot || (known.is_none() && echo.sequence <= self.since) {
-            return Err(Rejection::Stale);
+            return Err(Rejection::Stale(mark));
         }
 
         if known.is_none() {
@@ -49,7 +49,7 @@ impl Session {
     /// Admits the echo of one of our own pings.
     pub(super) fn admit_echo(&mut self, header: &Header, ours: Mark) -> Result<(), Rejection> {
         if header.mark.boot != ours.boot {
-            return Err(Rejection::Stale);
+            return Err(Rejection::Stale(header.mark));
         }
         if header.mark.sequence <= self.echo().sequence {
             return Err(Rejection::Replayed);

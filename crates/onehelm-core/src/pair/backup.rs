@@ -13,6 +13,7 @@ pub(super) struct Backup {
     pub nrp: Option<Nrp>,
     /// It has promised not to claim before this.
     promised: Instant,
+    claiming: bool,
     /// Only where the NRP is pinged.
     clear_path: Option<ClearPath>,
 }
@@ -24,7 +25,7 @@ struct ClearPath {
     to: Instant,
 }
 
-relabel_fields!(Backup: term, nrp, promised, clear_path);
+relabel_fields!(Backup: term, nrp, promised, clear_path; claiming);
 relabel_fields!(ClearPath: from, to);
 
 impl Backup {
@@ -33,7 +34,7 @@ impl Backup {
         let promised = turn.now + turn.config.lease();
         let heartbeat = turn.config.heartbeat;
         let tick = if turn.has_witnesses() { promised } else { turn.now + heartbeat * 3 / 2 };
-        (Self { term, nrp, promised, clear_path: None }, tick)
+        (Self { term, nrp, promised, claiming: false, clear_path: None }, tick)
     }
 
     pub(super) fn is_overdue(&self, now: Instant) -> bool {
@@ -50,6 +51,10 @@ impl Backup {
     ) -> Option<Change> {
         let overdue = self.is_overdue(turn.now);
         watch.age(turn.config);
+        if turn.has_witnesses() && !core::mem::replace(&mut self.claiming, true) {
+            // The last probes went out with the last heartbeat, a whole lease ago.
+            *watch = Watch::default();
+        }
         if overdue {
             match self.nrp {
                 None => return Some(Change::StandDown(Reason::NoNrp)),
@@ -105,9 +110,8 @@ impl Backup {
     /// path to it was clear and no heartbeat came through, no ping of the primary did either.
     fn on_echo(&mut self, turn: &Turn, sent: Instant) -> Option<Change> {
         let config = turn.config;
-        let longest_gap = (config.heartbeat + config.transit) * 2;
         let path = match self.clear_path {
-            Some(path) if turn.now - path.to <= longest_gap => {
+            Some(path) if turn.now - path.to <= config.longest_ping_gap() => {
                 ClearPath { to: path.to.max(sent), ..path }
             }
             _ => ClearPath { from: turn.now, to: sent },

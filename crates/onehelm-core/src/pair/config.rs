@@ -47,6 +47,17 @@ impl Config {
         self.outlast(self.authority())
     }
 
+    /// For [`Arbitration::Ping`]: how long a link or switch that stops must stay stopped. A shorter
+    /// outage could hide between two of the backup's pings.
+    pub fn shortest_outage(&self) -> Span {
+        self.outlast(self.longest_ping_gap())
+    }
+
+    /// From one ping to the echo of the next, with room for a heartbeat that is late.
+    pub(super) fn longest_ping_gap(&self) -> Span {
+        (self.heartbeat + self.transit) * 2
+    }
+
     /// `span` with the drift margin added.
     pub(super) fn outlast(&self, span: Span) -> Span {
         const MILLION: u128 = 1_000_000;

@@ -125,6 +125,7 @@ worded! {
         Busy = "a promotion is already under way",
         PeerIsPrimary = "the peer is primary",
         PeerHoldsLease = "the peer holds a lease at a witness, so it is primary",
+        PeerUnintelligible = "the peer runs with another key or other settings, and may be primary",
         PeerIsRunning = "the peer is running, and the two elect a primary once each hears the other",
         PeerMayBePrimary = "the peer had a part, and no witness can show that it has stopped",
         TermNotStored = "the node cannot store its term",

@@ -76,17 +76,19 @@ fn strike_cleanly(sim: &mut Sim) {
     let (near, far) = random_hop(sim);
     match sim.rng.u8(..4) {
         0..2 => sim.fabric.inject(Fault::Link(near, far)),
-        2 => {
-            sim.run((sim.system.pair.heartbeat + sim.system.pair.transit) * 2);
-            sim.fabric.heal();
-        }
+        2 => heal_after_a_while(sim),
         _ => strike_process(sim),
     }
 }
 
+fn heal_after_a_while(sim: &mut Sim) {
+    sim.run(sim.system.pair.shortest_outage());
+    sim.fabric.heal();
+}
+
 fn assert_recovers(sim: &mut Sim) {
     sim.weather = Weather::default();
-    sim.fabric.heal();
+    heal_after_a_while(sim);
     // A node may still be stopping, or be failed by a message that was held up.
     for _ in 0..4 {
         revive_all(sim);
@@ -98,7 +100,7 @@ fn assert_recovers(sim: &mut Sim) {
 
 /// Returns the reasons for which nodes became primary.
 fn run_all(systems: &[System], strike: fn(&mut Sim)) -> HashSet<Reason> {
-    let seeds = std::env::var("CHAOS_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("CHAOS_SEEDS").map_or(1500, |seeds| seeds.parse().unwrap());
     let mut reasons = HashSet::new();
     for (seed, system) in (0..seeds).zip(systems.iter().cycle()) {
         let mut sim = Sim::new(system.clone(), seed);

@@ -405,7 +405,8 @@ impl Sim {
             }
         }
         if effects.contains(&Effect::Event(Event::Stopped)) {
-            self.crash(&self.system.name(id).to_owned());
+            let name = self.system.name(id).to_owned();
+            self.crash(&name);
         }
     }
 

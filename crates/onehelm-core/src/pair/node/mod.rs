@@ -14,7 +14,7 @@ use super::turn::Turn;
 use super::watch::Watch;
 use super::{
     Answer, Command, Config, Effect, Effects, Epoch, Event, Input, Message, NrpId, Obstacle,
-    Outcome, Reason, Rejoin, Role, Side, Standing, published,
+    Outcome, Reason, Refusal, Rejoin, Role, Side, Standing, published,
 };
 use crate::relabel::relabel_fields;
 use crate::{Actor, BootId, Instant, Labels, Relabel, Route, Stamp, StoredTerms, Term};
@@ -170,7 +170,10 @@ impl Node {
             Input::Echo(from, stamp) if !turn.has_witnesses() => {
                 self.on_answer(turn, from, echo_as_answer(stamp));
             }
-            Input::Message(..) | Input::Echo(..) => {}
+            Input::Unintelligible(from) if Side::of(from.peer).is_some() => {
+                self.end_promotion(turn, Err(Refusal::PeerUnintelligible));
+            }
+            Input::Message(..) | Input::Echo(..) | Input::Unintelligible(_) => {}
             Input::Stored(record) => self.terms.stored(record),
             Input::StoreFailed => self.terms.store_failed(),
             Input::Command(command) => self.on_command(turn, command),
@@ -209,7 +212,8 @@ impl Actor for Node {
     fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
         let (side, boot) = (self.side, self.boot);
         let mut turn = Turn { config, now, side, boot, effects: Effects::new() };
-        let (record, nrp, had_backup) = (self.terms.record(side), self.nrp(), self.has_backup());
+        let (role, nrp, had_backup) = (self.role(), self.nrp(), self.has_backup());
+        let record = self.terms.record(side);
 
         // First of all, so that nothing which queued up during a stall can revive the authority.
         if self.authority().is_some_and(|until| until <= now) {
@@ -221,7 +225,8 @@ impl Actor for Node {
         if self.terms.record(side) != record {
             turn.effects.push(Effect::Store(self.terms.record(side)));
         }
-        if self.nrp() != nrp && self.idle_reason().is_none() {
+        // A change of role says by itself that the last NRP is no more.
+        if self.nrp() != nrp && (self.role() == role || self.nrp().is_some()) {
             turn.report(Event::Nrp(self.nrp()));
         }
         if self.has_backup() != had_backup && self.role() == Role::Primary {

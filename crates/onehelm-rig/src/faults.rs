@@ -1,0 +1,96 @@
+//! Network faults as nftables rules in the bridges. Ports stay up, so no host is told.
+
+use crate::bridges::CHAINS;
+use crate::{Bridges, NODES, assert_succeeded};
+use onehelm_world::Fault;
+use std::io::Write;
+use std::process::{Child, Stdio};
+
+const TABLE: &str = "table bridge faults {
+    chain arriving { type filter hook prerouting priority 0; }
+    chain leaving { type filter hook postrouting priority 0; }
+}";
+
+/// A fault whose `nft` processes have started, and wait only for the end of their input.
+pub struct Armed(Vec<Child>);
+
+impl Armed {
+    /// Lets the fault happen, with no wait.
+    pub fn fire(&mut self) {
+        self.0.iter_mut().for_each(|nft| drop(nft.stdin.take()));
+    }
+
+    /// Waits until the fault has happened.
+    pub fn finish(mut self) {
+        self.fire();
+        self.0
+            .into_iter()
+            .for_each(|nft| assert_succeeded("nft", &nft.wait_with_output().unwrap()));
+    }
+}
+
+/// The switches to tell, and what.
+fn rules(fault: &Fault) -> Vec<(&str, String)> {
+    fn one_way<'a>(from: &'a str, to: &'a str) -> (&'a str, String) {
+        if NODES.contains(&to) {
+            (from, format!("leaving oifname \"{to}\" drop"))
+        } else {
+            (to, format!("arriving iifname \"{from}\" drop"))
+        }
+    }
+    match fault {
+        Fault::Switch(name) => vec![(name, "arriving drop".into()), (name, "leaving drop".into())],
+        Fault::Link(a, b) => vec![one_way(a, b), one_way(b, a)],
+        Fault::OneWay(from, to) => vec![one_way(from, to)],
+        Fault::Heartbeats => {
+            let addresses =
+                NODES.map(Bridges::ports).concat().into_iter().map(|(_, address)| address);
+            let nodes = addresses.collect::<Vec<_>>().join(", ");
+            let rule = format!("arriving ip saddr {{ {nodes} }} ip daddr {{ {nodes} }} drop");
+            // VRRP goes to a multicast group instead.
+            let rules = [rule, "arriving ip protocol 112 drop".into()];
+            CHAINS.iter().flat_map(|chain| rules.clone().map(|rule| (chain[1], rule))).collect()
+        }
+    }
+}
+
+impl Bridges {
+    fn nft(&self, switch: &str, script: &str) -> Child {
+        let mut command = self.command(switch, "nft");
+        let nft =
+            command.args(["-f", "-"]).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        writeln!(nft.stdin.as_ref().unwrap(), "{script}").unwrap();
+        nft
+    }
+
+    /// Prepares a fault, so that it can be timed to the millisecond.
+    pub fn arm(&self, fault: &Fault) -> Armed {
+        let rules = rules(fault);
+        let script = |rules: &[(&str, String)]| {
+            rules.iter().fold(TABLE.to_owned(), |script, (_, rule)| {
+                format!("{script}\nadd rule bridge faults {rule}")
+            })
+        };
+        Armed(
+            rules
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|rules| self.nft(rules[0].0, &script(rules)))
+                .collect(),
+        )
+    }
+
+    /// Lets faults happen at about the same time.
+    pub fn inject(&self, faults: &[Fault]) {
+        let mut armed: Vec<_> = faults.iter().map(|fault| self.arm(fault)).collect();
+        armed.iter_mut().for_each(Armed::fire);
+        armed.into_iter().for_each(Armed::finish);
+    }
+
+    /// Mends every fault.
+    pub fn heal(&self) {
+        Armed(
+            CHAINS.as_flattened().iter().map(|switch| self.nft(switch, "flush ruleset")).collect(),
+        )
+        .finish();
+    }
+}

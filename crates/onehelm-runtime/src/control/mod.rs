@@ -1,0 +1,110 @@
+//! The control socket: one line of JSON in, one line of JSON out.
+
+mod server;
+mod status;
+
+pub(crate) use server::{Desk, serve};
+pub(crate) use status::Snapshot;
+pub use status::{PathStatus, Rejected, Status, Takeover};
+
+use crate::Result;
+use onehelm_core::ParticipantId;
+use onehelm_source::Diagnostic;
+use onehelm_system::System;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+const MAX_LINE: u64 = 64 * 1024;
+/// How long either end waits for the other.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// What an operator asks of a running participant.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case")]
+pub enum Request {
+    /// Say how things stand.
+    Status,
+    /// Let a failed node take part again.
+    Acknowledge,
+    /// Make a lone node primary.
+    Promote {
+        /// Go ahead even though nothing shows that the peer has stopped.
+        #[serde(default)]
+        force: bool,
+    },
+}
+
+/// A participant's answer.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Response {
+    /// Why the request was refused, if it was.
+    pub refused: Option<String>,
+    /// How things stand afterwards. It is missing only if the request was not understood.
+    pub status: Option<Status>,
+}
+
+/// Sends a request to a participant on this host.
+pub fn ask(system: &System, participant: ParticipantId, request: Request) -> Result<Response> {
+    let name = system.name(participant);
+    let exchange = || {
+        let stream = with_socket_path(&system.state_dir, name, |path| UnixStream::connect(path))?;
+        // A promotion takes a little over a lease.
+        let deciding = if let Request::Promote { .. } = request {
+            system.pair.lease() * 2
+        } else {
+            Default::default()
+        };
+        stream.set_read_timeout(Some(PATIENCE + deciding.into()))?;
+        write_line(&stream, &request)?;
+        read_line(&stream)
+    };
+    exchange().map_err(|error| match error.kind() {
+        ErrorKind::NotFound | ErrorKind::ConnectionRefused => Diagnostic::error(format!(
+            "`{name}` is not running: nothing listens in {}",
+            system.state_dir.display()
+        ))
+        .fix(format!("ask on the host where `{name}` runs, or start it with `onehelm run`")),
+        ErrorKind::PermissionDenied => {
+            Diagnostic::error(format!("this user may not control `{name}`"))
+                .fix("ask as the user that it runs as")
+        }
+        ErrorKind::WouldBlock => {
+            Diagnostic::error(format!("`{name}` does not answer; it may be stalled"))
+        }
+        _ => Diagnostic::error(format!("cannot ask `{name}`: {error}")),
+    })
+}
+
+fn socket_path(dir: &Path, name: &str) -> PathBuf {
+    dir.join(format!("{name}.sock"))
+}
+
+/// A socket's address holds only 107 bytes, so a deep directory is reached through its descriptor.
+fn with_socket_path<T>(
+    dir: &Path,
+    name: &str,
+    act: impl FnOnce(&Path) -> io::Result<T>,
+) -> io::Result<T> {
+    let path = socket_path(dir, name);
+    if path.as_os_str().len() <= 107 {
+        return act(&path);
+    }
+    let dir = File::open(dir)?;
+    act(&socket_path(Path::new(&format!("/proc/self/fd/{}", dir.as_raw_fd())), name))
+}
+
+fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> io::Result<()> {
+    stream.write_all((serde_json::to_string(value)? + "\n").as_bytes())
+}
+
+fn read_line<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {
+    let mut line = String::new();
+    BufReader::new(stream.take(MAX_LINE)).read_line(&mut line)?;
+    Ok(serde_json::from_str(&line)?)
+}

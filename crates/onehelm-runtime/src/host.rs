@@ -1,0 +1,61 @@
+//! What the process asks of its host: threads, priority, resident memory and signals.
+
+use crate::Result;
+use onehelm_source::Diagnostic;
+use onehelm_system::Scheduling;
+use rustix::mm::{MlockAllFlags, mlockall};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use std::io;
+use std::os::unix::net::UnixStream;
+use std::thread::{self, JoinHandle};
+
+/// Small, because locking memory makes all of every stack resident.
+const STACK_BYTES: usize = 128 * 1024;
+
+pub(crate) fn spawn(
+    name: &str,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new().name(name.into()).stack_size(STACK_BYTES).spawn(work)
+}
+
+/// A socket from which one byte can be read for each request to stop.
+pub(crate) fn stop_signals() -> io::Result<UnixStream> {
+    let (reader, writer) = UnixStream::pair()?;
+    reader.set_nonblocking(true)?;
+    signal_hook::low_level::pipe::register(SIGTERM, writer.try_clone()?)?;
+    signal_hook::low_level::pipe::register(SIGINT, writer)?;
+    Ok(reader)
+}
+
+/// The priority is for the calling thread alone, so all others must have been started.
+pub(crate) fn apply(scheduling: Scheduling) -> Result<()> {
+    if scheduling.lock_memory {
+        mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE).map_err(|error| {
+            Diagnostic::error(format!("cannot lock memory: {error}"))
+                .fix("grant CAP_IPC_LOCK or `ulimit -l unlimited`, or remove `runtime.lock_memory`")
+        })?;
+    }
+    if let Some(priority) = scheduling.priority {
+        set_fifo_priority(priority).map_err(|error| {
+            Diagnostic::error(format!("cannot take real-time priority {priority}: {error}")).fix(
+                format!(
+                    "grant CAP_SYS_NICE or `ulimit -r {priority}`, or remove `runtime.priority`"
+                ),
+            )
+        })?;
+    }
+    Ok(())
+}
+
+#[expect(unsafe_code, reason = "no safe wrapper sets the scheduling policy")]
+fn set_fifo_priority(priority: u8) -> io::Result<()> {
+    // SAFETY: `sched_param` is plain data for which all zeroes are valid. The call reads it only
+    // while it lives, and is given the handle of the running thread.
+    let error = unsafe {
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = priority.into();
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &raw const parameters)
+    };
+    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
+}

@@ -1,0 +1,126 @@
+//! A note in words and as JSON. `docs/operating.md` lists the events.
+
+use super::Note;
+use crate::clock;
+use crate::net::complaint_in_words;
+use onehelm_core::pair::Event;
+use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_system::System;
+use serde_json::{Value, json};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+/// The last second that RFC 3339 can write.
+const END_OF_CALENDAR: Duration = Duration::from_secs(253_402_300_799);
+
+pub(super) struct Line {
+    time: String,
+    mono_ns: u64,
+    name: String,
+    event: &'static str,
+    fields: Value,
+    words: String,
+}
+
+type Described = (&'static str, Value, String);
+
+impl Line {
+    pub(super) fn new(system: &System, me: ParticipantId, at: Instant, note: Note) -> Option<Self> {
+        let suspended = clock::time_suspended();
+        let (event, fields, words) = match note {
+            Note::Protocol(event) => describe_event(system, at, suspended, event)?,
+            Note::Started => {
+                let (pid, version) = (std::process::id(), env!("CARGO_PKG_VERSION"));
+                let (form, lease) = (system.pair.arbitration, system.pair.lease());
+                let words =
+                    format!("onehelm {version} started: {form} arbitration, a lease of {lease}");
+                ("started", json!({"pid": pid, "version": version}), words)
+            }
+            Note::Path { route, healthy } => {
+                let (to, network) = (system.name(route.peer), system.network_name(route.network));
+                let words = format!(
+                    "the path to {to} on network {network} is {}",
+                    if healthy { "up" } else { "down" }
+                );
+                ("path", json!({"to": to, "network": network, "healthy": healthy}), words)
+            }
+            Note::Complaint { route, rejection } => {
+                let (peer, network) = (system.name(route.peer), system.network_name(route.network));
+                let problem = complaint_in_words(peer, rejection, system.profile());
+                let words = format!("on network {network}, {problem}");
+                ("mismatch", json!({"peer": peer, "network": network, "problem": problem}), words)
+            }
+            Note::Disk(error) => {
+                let error = error.map(|error| error.to_string());
+                let words = error.as_ref().map_or("terms can be stored again".into(), |error| {
+                    format!("cannot store terms in {}: {error}", system.state_dir.display())
+                });
+                ("disk", json!({"error": error}), words)
+            }
+            Note::Lost(count) => {
+                ("lost", json!({"count": count}), format!("{count} lines of this log were lost"))
+            }
+        };
+        let (mono_ns, name) = ((at - suspended).nanos(), system.name(me).to_owned());
+        Some(Self { time: wall_time(at), mono_ns, name, event, fields, words })
+    }
+
+    pub(super) fn as_text(&self) -> String {
+        format!("{} {}: {}\n", self.time, self.name, self.words)
+    }
+
+    pub(super) fn as_json(&self) -> String {
+        let mut line = json!({"mono_ns": self.mono_ns, "name": self.name, "event": self.event});
+        for (key, value) in self.fields.as_object().into_iter().flatten() {
+            line[key] = value.clone();
+        }
+        line["time"] = json!(self.time);
+        format!("{line}\n")
+    }
+}
+
+fn describe_event(
+    system: &System,
+    at: Instant,
+    suspended: Span,
+    event: Event,
+) -> Option<Described> {
+    Some(match event {
+        Event::Role { role, term, reason, authority_ended } => {
+            let mut fields =
+                json!({"role": role.name(), "term": term.0, "reason": reason.to_string()});
+            let mut words = format!("{role}, term {term}: {reason}");
+            if let Some(ended) = authority_ended {
+                fields["authority_ended_ns"] = json!((ended - suspended).nanos());
+                if ended < at {
+                    words += &format!(" (authority ended {:.1} ms ago)", (at - ended).millis());
+                }
+            }
+            ("role", fields, words)
+        }
+        Event::Nrp(nrp) => {
+            let nrp = nrp.map(|nrp| system.name(nrp.participant()));
+            let words = nrp.map_or("there is no NRP, so no takeover".into(), |nrp| {
+                format!("the NRP is {nrp}")
+            });
+            ("nrp", json!({"nrp": nrp}), words)
+        }
+        Event::Redundant(has_backup) => {
+            let words =
+                if has_backup { "a backup has joined" } else { "there is no backup any more" };
+            ("redundancy", json!({"has_backup": has_backup}), words.into())
+        }
+        Event::ClaimGranted(side) => {
+            let node = system.name(side.participant());
+            ("claim", json!({"granted_to": node}), format!("granted the claim of {node}"))
+        }
+        Event::Stopped => ("stopped", json!({}), "stopped".into()),
+        Event::Reply(_) => return None,
+    })
+}
+
+/// For people only. The wall clock may be set to anything.
+fn wall_time(at: Instant) -> String {
+    let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let then = since_epoch.saturating_sub((clock::now() - at).into()).min(END_OF_CALENDAR);
+    humantime::format_rfc3339_millis(UNIX_EPOCH + then).to_string()
+}

@@ -1,0 +1,73 @@
+//! What the demo measured.
+
+use onehelm_lab::{Tenure, Timeline, monotonic_ns};
+use serde_json::{Value, json};
+use std::fmt;
+use std::time::Duration;
+
+/// One fault, from its injection to its repair.
+pub(super) struct Scene {
+    pub fault: &'static str,
+    pub struck_ns: u64,
+    pub mended_ns: u64,
+}
+
+pub(super) struct Summary {
+    /// Each scene, with the tenure that ran when it was mended.
+    outcomes: Vec<(Scene, Option<Tenure>)>,
+    pub overlap: Duration,
+}
+
+impl Scene {
+    fn takeover_ms(&self, tenure: &Tenure) -> Option<f64> {
+        Some(tenure.from_ns.checked_sub(self.struck_ns)? as f64 / 1e6)
+    }
+}
+
+impl Summary {
+    pub(super) fn new(scenes: Vec<Scene>, timeline: &Timeline) -> Self {
+        let outcome = |scene: Scene| {
+            let at = scene.mended_ns;
+            let ran = |tenure: &&Tenure| {
+                tenure.from_ns <= at && tenure.until_ns.is_none_or(|until| at < until)
+            };
+            (scene, timeline.0.iter().rfind(ran).cloned())
+        };
+        Self {
+            outcomes: scenes.into_iter().map(outcome).collect(),
+            overlap: timeline.overlap(monotonic_ns()),
+        }
+    }
+
+    fn overlap_ms(&self) -> f64 {
+        self.overlap.as_secs_f64() * 1e3
+    }
+
+    pub(super) fn as_json(&self) -> Value {
+        let fault = |(scene, tenure): &(Scene, Option<Tenure>)| {
+            json!({
+                "fault": scene.fault,
+                "primary": tenure.as_ref().map(|tenure| &tenure.name),
+                "term": tenure.as_ref().map(|tenure| tenure.term),
+                "takeover_ms": tenure.as_ref().and_then(|tenure| scene.takeover_ms(tenure)),
+            })
+        };
+        json!({"faults": self.outcomes.iter().map(fault).collect::<Vec<_>>(), "overlap_ms": self.overlap_ms()})
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "\n{:17} {:9} {:6} Takeover", "Fault", "Primary", "Term")?;
+        for (scene, tenure) in &self.outcomes {
+            let Some(tenure) = tenure else {
+                writeln!(f, "{:17} none", scene.fault)?;
+                continue;
+            };
+            let takeover =
+                scene.takeover_ms(tenure).map_or("not needed".into(), |ms| format!("{ms:.1} ms"));
+            writeln!(f, "{:17} {:9} {:<6} {takeover}", scene.fault, tenure.name, tenure.term)?;
+        }
+        write!(f, "\nOverlap of authority, from the nodes' event logs: {} ms", self.overlap_ms())
+    }
+}

@@ -1,0 +1,52 @@
+//! Real processes across real Linux bridges, with faults made by nftables.
+//!
+//! Every test ends by checking the event logs for overlap of authority and for rising terms.
+
+mod availability;
+mod clocks;
+mod pinging;
+mod startup;
+
+use onehelm_rig::{Bridges, Plant, sleep_ms};
+use onehelm_world::Fault;
+
+const ONEHELM: &str = env!("CARGO_BIN_EXE_onehelm");
+
+/// A lease that outlasts any stall of a busy machine, for tests that forbid a needless takeover.
+const STEADY: [&str; 2] = ["pair.heartbeat=40ms", "pair.max_missed=7"];
+const STEADY_LEASE_MS: u64 = 320;
+/// The lease of the file that `init` writes, for tests of safety alone.
+const BRISK_LEASE_MS: u64 = 30;
+
+fn steady(settings: &[&str]) -> Plant {
+    Plant::on_bridges(ONEHELM, &[&STEADY, settings].concat())
+}
+
+fn brisk(settings: &[&str]) -> Plant {
+    Plant::on_bridges(ONEHELM, settings)
+}
+
+fn both_links_of(node: &str) -> [Fault; 2] {
+    Bridges::ports(node).map(|(switch, _)| Fault::link(node, switch))
+}
+
+fn split() -> [Fault; 2] {
+    [Fault::link("a1", "a2"), Fault::link("b2", "b3")]
+}
+
+/// Lets more than a lease pass, then requires that the first primary has never had a gap.
+#[track_caller]
+fn assert_first_primary_carries_on(plant: &Plant) {
+    sleep_ms(STEADY_LEASE_MS * 3 / 2);
+    let timeline = plant.timeline();
+    assert!(timeline.0.len() == 1 && timeline.current().is_some(), "{timeline:#?}");
+    assert_eq!(plant.status(&timeline.0[0].name)["role"], "primary");
+}
+
+/// Kills the primary, and waits for the backup to take over without a vote.
+#[track_caller]
+fn assert_takeover_after_crash(plant: &mut Plant) {
+    let [primary, backup] = plant.await_redundancy();
+    plant.processes.kill(primary);
+    plant.await_role(backup, "primary");
+}
