@@ -49,6 +49,7 @@ impl Primary {
     }
 
     pub(super) fn round(&mut self, turn: &mut Turn, watch: &mut Watch) {
+        let all_is_well = self.all_is_well(watch);
         watch.age(turn.config);
         self.age_peer(turn.config);
         self.exposure.forget_before(turn.now - turn.config.authority());
@@ -70,10 +71,18 @@ impl Primary {
         for &id in turn.config.candidates_of(turn.side) {
             let request = match self.exposure.at(id) {
                 Some(nrp) if self.peer.is_none() => Request::Close(nrp.epoch),
+                None if all_is_well => continue,
                 _ => Request::Renew(self.term),
             };
             turn.ask(id, request);
         }
+    }
+
+    /// While it is, the spare candidates are left alone.
+    fn all_is_well(&self, watch: &Watch) -> bool {
+        self.backup().zip(self.exposure.agreed()).is_some_and(|(backup, nrp)| {
+            backup.age == 0 && backup.reaches.contains(nrp.id) && watch.is_prompt(nrp.id)
+        })
     }
 
     /// A peer is long gone after two leases of silence.

@@ -52,6 +52,11 @@ impl Watch {
         Some(Nrp { id, epoch: sighting.epoch })
     }
 
+    /// Whether the candidate has answered since the last round began.
+    pub(super) fn is_prompt(&self, id: NrpId) -> bool {
+        self.sightings.get(id.index()).copied().flatten().is_some_and(|seen| seen.age == 0)
+    }
+
     pub(super) fn all_reached(&self, config: &Config) -> NrpSet {
         config.nrps().filter(|&id| self.reached(id).is_some()).collect()
     }

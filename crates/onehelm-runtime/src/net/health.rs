@@ -9,7 +9,7 @@ use std::io::ErrorKind;
 use std::mem::discriminant;
 
 const MAX_ROUTES: usize = MAX_NETWORKS + MAX_NRPS;
-const SURVEY_INTERVAL: Span = Span::from_millis(100);
+const SURVEY_INTERVAL: Span = Span::from_millis(200);
 /// A complaint lapses if nothing more has given cause for it in this time.
 const COMPLAINT_LIFE: Span = Span::from_millis(3_000);
 
@@ -48,7 +48,7 @@ impl Health {
             paths: std::array::from_fn(|index| routes.get(index).map(path)),
             rejected: Rejected::default(),
             next_survey: Instant::default(),
-            patience: SURVEY_INTERVAL * 4 + config.transit * 2,
+            patience: SURVEY_INTERVAL * 3 + config.transit * 2,
             reply_interval: (config.heartbeat / 2).min(SURVEY_INTERVAL),
         }
     }
@@ -126,7 +126,7 @@ impl Health {
                 journal.note(now, Note::Path { route: path.route, healthy: false });
             }
             path.complaint.take_if(|(_, at)| *at + COMPLAINT_LIFE <= now);
-            silent_for(SURVEY_INTERVAL).then_some(path.route)
+            silent_for(SURVEY_INTERVAL / 2).then_some(path.route)
         })
     }
 }

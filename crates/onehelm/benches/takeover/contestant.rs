@@ -1,5 +1,6 @@
 //! What the benchmark needs of a tool, and onehelm's side of that.
 
+use onehelm_lab::Timeline;
 use onehelm_rig::{NODES, Plant};
 
 /// A tool that makes a standby pair, and whose changes of role reach the plant's log.
@@ -12,6 +13,11 @@ pub(crate) trait Contestant {
 
     /// Waits for a primary with a backup, and returns them in that order.
     fn settle(&self, plant: &Plant) -> [&'static str; 2];
+
+    /// Who had authority when.
+    fn finish(&self, plant: &mut Plant) -> Timeline {
+        plant.timeline()
+    }
 }
 
 /// With this heartbeat.
@@ -36,5 +42,9 @@ impl Contestant for Onehelm {
 
     fn settle(&self, plant: &Plant) -> [&'static str; 2] {
         plant.await_redundancy()
+    }
+
+    fn finish(&self, plant: &mut Plant) -> Timeline {
+        plant.stop_nodes()
     }
 }

@@ -1,9 +1,10 @@
 //! onehelm beside keepalived, on the same bridges in the same run. `docs/benchmarks.md` has the method.
 //!
-//! Run it with `scripts/bench`, as root. `TRIALS` and `QUIET_SECONDS` change how long it takes.
+//! Run it with `scripts/bench`, as root. `ROUNDS` changes how long it takes.
 
 mod contestant;
 mod keepalived;
+mod results;
 mod usage;
 
 use contestant::{Contestant, Onehelm};
@@ -11,94 +12,60 @@ use keepalived::Keepalived;
 use onehelm_lab::monotonic_ns;
 use onehelm_rig::{Bridges, Plant, sleep_ms};
 use onehelm_world::Fault;
+use results::Results;
 use std::time::Duration;
 use usage::Usage;
 
-/// Each kind of fault that could give two primaries lasts this long, this many times.
+const QUIET: Duration = Duration::from_secs(15);
+const CRASHES: usize = 25;
+/// How long each fault that could give two primaries lasts.
 const FAULT_MS: u64 = 1000;
-const FAULT_REPEATS: usize = 3;
-
-struct Results {
-    takeovers_ms: Vec<f64>,
-    set_aside: usize,
-    needless_per_minute: f64,
-    /// Of the primary, then of the backup.
-    usage: [Usage; 2],
-    overlap: Duration,
-}
-
-impl Results {
-    fn takeover_ms(&self, quantile: f64) -> f64 {
-        self.takeovers_ms[(quantile * self.takeovers_ms.len() as f64).ceil() as usize - 1]
-    }
-}
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().expect("a number"))
-}
 
 fn main() {
+    let rounds = std::env::var("ROUNDS").map_or(8, |value| value.parse().expect("a number"));
     let mut plant = Plant::on_bridges(env!("CARGO_BIN_EXE_onehelm"), &[]);
+    let mut rng = fastrand::Rng::with_seed(1);
     let contestants: [(&str, &dyn Contestant); 3] = [
         ("keepalived, 10 ms", &Keepalived),
         ("onehelm, 10 ms", &Onehelm("10ms")),
         ("onehelm, 2 ms", &Onehelm("2ms")),
     ];
-    let results = contestants.map(|(name, contestant)| {
-        eprintln!("measuring {name}");
-        measure(contestant, &mut plant)
-    });
-
-    let row = |title: &str, cell: &dyn Fn(&Results) -> String| {
-        println!("| {title} | {} |", results.each_ref().map(cell).join(" | "));
-    };
-    println!("| | {} |\n|---|---|---|---|", contestants.map(|(name, _)| name).join(" | "));
-    row("Takeover after a crash, median (ms)", &|r| format!("{:.1}", r.takeover_ms(0.5)));
-    row("Median against keepalived's", &|r| {
-        format!("{:.2}", r.takeover_ms(0.5) / results[0].takeover_ms(0.5))
-    });
-    row("Takeover, p95 (ms)", &|r| format!("{:.1}", r.takeover_ms(0.95)));
-    row("Takeover, maximum (ms)", &|r| format!("{:.1}", r.takeover_ms(1.0)));
-    row("Trials set aside", &|r| r.set_aside.to_string());
-    row("Needless takeovers per minute", &|r| format!("{:.1}", r.needless_per_minute));
-    row("Overlap of authority, whole run (ms)", &|r| {
-        format!("{}", r.overlap.as_micros().div_ceil(1000))
-    });
-    for (index, role) in ["Primary", "Backup"].into_iter().enumerate() {
-        row(&format!("{role}'s CPU (% of a core)"), &|r| {
-            format!("{:.2}", r.usage[index].cpu_percent)
-        });
-        row(&format!("{role}'s resident memory (MiB)"), &|r| {
-            format!("{:.1}", r.usage[index].resident_mib)
-        });
+    let mut results = contestants.map(|(name, _)| Results { name, ..Results::default() });
+    // They take turns, so that a spell of load on the host falls on all of them.
+    for round in 1..=rounds {
+        eprintln!("round {round} of {rounds}");
+        for ((_, contestant), results) in contestants.iter().zip(&mut results) {
+            measure(*contestant, &mut plant, &mut rng, results);
+        }
     }
+    results::print(&results);
     assert!(results[1..].iter().all(|r| r.overlap.is_zero()), "onehelm had two primaries");
 }
 
-fn measure(contestant: &dyn Contestant, plant: &mut Plant) -> Results {
+fn measure(
+    contestant: &dyn Contestant,
+    plant: &mut Plant,
+    rng: &mut fastrand::Rng,
+    results: &mut Results,
+) {
     plant.processes = Default::default();
     contestant.start_all(plant);
 
     let nodes = contestant.settle(plant);
-    let quiet = Duration::from_secs(setting("QUIET_SECONDS", 120));
     let tenures = plant.timeline().0.len();
-    let usage = Usage::over(quiet, nodes.map(|node| plant.processes.id(node).unwrap()));
-    let needless_per_minute =
-        (plant.timeline().0.len() - tenures) as f64 * 60.0 / quiet.as_secs_f64();
+    results.usage.push(Usage::over(QUIET, nodes.map(|node| plant.processes.id(node).unwrap())));
+    results.needless += plant.timeline().0.len() - tenures;
+    results.quiet += QUIET;
 
-    let mut rng = fastrand::Rng::with_seed(1);
-    let trials = setting("TRIALS", 200) as usize;
-    let mut takeovers_ms: Vec<_> =
-        (0..trials).filter_map(|_| crash_primary(contestant, plant, &mut rng)).collect();
-    let set_aside = trials - takeovers_ms.len();
-    takeovers_ms.sort_by(f64::total_cmp);
-
-    for _ in 0..FAULT_REPEATS {
-        strike_network_and_pause(contestant, plant);
+    for _ in 0..CRASHES {
+        match crash_primary(contestant, plant, rng) {
+            Some(takeover_ms) => results.takeovers_ms.push(takeover_ms),
+            None => results.set_aside += 1,
+        }
     }
+    strike_network_and_pause(contestant, plant);
     contestant.settle(plant);
-    let overlap = plant.timeline().overlap(monotonic_ns());
-    Results { takeovers_ms, set_aside, needless_per_minute, usage, overlap }
+    results.overlap += contestant.finish(plant).overlap(monotonic_ns());
 }
 
 /// The time from SIGKILL until this process has read that the backup is primary.

@@ -3,23 +3,31 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
+/// Of the primary, then of the backup.
 pub(crate) struct Usage {
-    pub cpu_percent: f64,
-    pub resident_mib: f64,
+    pub cpu_percent: [f64; 2],
+    pub resident_mib: [f64; 2],
+    /// The share of a core that a hypervisor took from this machine meanwhile.
+    pub stolen_percent: f64,
 }
 
 impl Usage {
-    /// Watches processes for some time.
-    pub(crate) fn over<const N: usize>(span: Duration, processes: [u32; N]) -> [Self; N] {
-        let (began, before) = (Instant::now(), processes.map(cpu_seconds));
+    /// Watches two processes for some time.
+    pub(crate) fn over(span: Duration, processes: [u32; 2]) -> Self {
+        let (began, used, stolen) = (Instant::now(), processes.map(cpu_seconds), stolen_seconds());
         std::thread::sleep(span);
-        std::array::from_fn(|index| Self {
-            cpu_percent: (cpu_seconds(processes[index]) - before[index])
-                / began.elapsed().as_secs_f64()
-                * 100.0,
-            resident_mib: resident_mib(processes[index]),
-        })
+        let percent = |seconds: f64| seconds / began.elapsed().as_secs_f64() * 100.0;
+        Self {
+            cpu_percent: [0, 1].map(|index| percent(cpu_seconds(processes[index]) - used[index])),
+            resident_mib: processes.map(resident_mib),
+            stolen_percent: percent(stolen_seconds() - stolen),
+        }
     }
+}
+
+fn stolen_seconds() -> f64 {
+    let stat = fs::read_to_string("/proc/stat").unwrap();
+    first_number(stat.split_whitespace().nth(8).unwrap()) / 100.0
 }
 
 /// The text of one file of each of a process's threads.

@@ -59,7 +59,10 @@ impl Node {
         let reaches = self.watch.all_reached(turn.config);
         turn.tell_peer(Message::Ack(Ack { term, stamp, boot: self.boot, fit, reaches }));
         if self.role() == Role::Backup {
-            self.watch.probe(turn, turn.config.candidates_of(self.side.other()).iter().copied());
+            // The spare candidates matter only once the NRP is in doubt.
+            let trusted = nrp.map(|nrp| nrp.id).filter(|&id| self.watch.is_prompt(id));
+            let candidates = turn.config.candidates_of(self.side.other()).iter().copied();
+            self.watch.probe(turn, candidates.filter(|&id| trusted.is_none_or(|nrp| nrp == id)));
         }
         if nrp.is_none() {
             self.leave(turn);
