@@ -38,6 +38,7 @@ fn main() {
             measure(*contestant, &mut plant, &mut rng, results);
         }
     }
+    drop(plant);
     results::print(&results);
     assert!(results[1..].iter().all(|r| r.overlap.is_zero()), "onehelm had two primaries");
 }
@@ -65,7 +66,9 @@ fn measure(
     }
     strike_network_and_pause(contestant, plant);
     contestant.settle(plant);
-    results.overlap += contestant.finish(plant).overlap(monotonic_ns());
+    let timeline = contestant.finish(plant);
+    results.overlap += timeline.overlap(monotonic_ns());
+    results.unaccounted += timeline.unaccounted();
 }
 
 /// The time from SIGKILL until this process has read that the backup is primary.

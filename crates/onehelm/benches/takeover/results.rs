@@ -13,6 +13,7 @@ pub(crate) struct Results {
     pub quiet: Duration,
     pub usage: Vec<Usage>,
     pub overlap: Duration,
+    pub unaccounted: usize,
 }
 
 /// By nearest rank.
@@ -46,6 +47,7 @@ pub(crate) fn print(columns: &[Results]) {
     row("Overlap of authority, whole run (ms)", &|r| {
         r.overlap.as_nanos().div_ceil(1_000_000).to_string()
     });
+    row("Primaries killed just after a needless takeover", &|r| r.unaccounted.to_string());
     row("Takeover after a crash, median (ms)", &|r| format!("{:.1}", r.takeover_ms(0.5)));
     row("Median against keepalived's", &|r| {
         format!("{:.2}", r.takeover_ms(0.5) / columns[0].takeover_ms(0.5))
