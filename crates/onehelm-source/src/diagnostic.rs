@@ -49,7 +49,7 @@ impl Diagnostic {
         let end = line.floor_char_boundary(span.end.max(start) - line_start);
         let excerpt = Excerpt {
             file: source.name().to_owned(),
-            line_number: text[..line_start].matches('\n').count() + 1,
+            line_number: source.line_of(start),
             line: line.to_owned(),
             span: start - line_start..end,
         };
@@ -85,7 +85,7 @@ impl std::error::Error for Diagnostic {}
 
 /// The fix for a word that is not one of `choices`: the closest, or else all of them.
 pub fn did_you_mean(word: &str, choices: &[impl AsRef<str>]) -> String {
-    let word = word.to_lowercase();
+    let word = format!("{word:.64}").to_lowercase();
     let closest = choices
         .iter()
         .map(|choice| (strsim::jaro(&word, &choice.as_ref().to_lowercase()), choice.as_ref()))
@@ -94,8 +94,13 @@ pub fn did_you_mean(word: &str, choices: &[impl AsRef<str>]) -> String {
     if let Some((_, choice)) = closest {
         return format!("did you mean `{choice}`?");
     }
-    let quoted: Vec<_> = choices.iter().map(|choice| format!("`{}`", choice.as_ref())).collect();
-    format!("use one of {}", quoted.join(", "))
+    let quoted: Vec<_> =
+        choices.iter().take(12).map(|choice| format!("`{}`", choice.as_ref())).collect();
+    format!(
+        "use one of {}{}",
+        quoted.join(", "),
+        if quoted.len() < choices.len() { ", …" } else { "" }
+    )
 }
 
 #[cfg(test)]

@@ -11,12 +11,16 @@ use std::path::Path;
 pub struct Source {
     name: String,
     text: String,
+    /// Where each `\n` is.
+    line_ends: Vec<usize>,
 }
 
 impl Source {
     /// Text that is already in memory.
     pub fn new(name: impl Into<String>, text: &str) -> Self {
-        Self { name: name.into(), text: text.replace("\r\n", "\n").replace('\r', "\n") }
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        Self { name: name.into(), text, line_ends }
     }
 
     /// Reads a file of at most `max_bytes`, in UTF-8, UTF-16 or Windows-1252.
@@ -40,6 +44,11 @@ impl Source {
     /// The name that diagnostics use.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The line of the byte at `offset`, counted from 1.
+    pub fn line_of(&self, offset: usize) -> usize {
+        self.line_ends.partition_point(|&end| end < offset) + 1
     }
 
     /// The text.

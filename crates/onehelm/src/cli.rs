@@ -1,6 +1,7 @@
 //! The command line.
 
 use crate::Result;
+use crate::verify::{CheckArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
 use onehelm_core::ParticipantId;
 use onehelm_system::System;
@@ -58,6 +59,12 @@ pub(crate) enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Search every state of a Rebeca model
+    Check(CheckArgs),
+    /// Make seeded random runs of a Rebeca model
+    Sim(SimArgs),
+    /// Check a Rebeca model for each value of one `env`
+    Sweep(SweepArgs),
 }
 
 /// One participant of a system.

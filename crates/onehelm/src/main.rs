@@ -5,6 +5,7 @@ mod demo;
 mod init;
 mod operate;
 mod output;
+mod verify;
 
 use clap::Parser;
 use cli::{Cli, Command};
@@ -36,6 +37,9 @@ fn dispatch(command: Command) -> Result<ExitCode> {
             onehelm_runtime::run(system, me, &Options { events, lab }, output::complain)?;
             Ok(ExitCode::SUCCESS)
         }
+        Command::Check(args) => verify::check::run(&args),
+        Command::Sim(args) => verify::sim::run(&args),
+        Command::Sweep(args) => verify::sweep::run(&args),
         Command::Status(query) => operate::run(&query, Request::Status),
         Command::Acknowledge(query) => operate::run(&query, Request::Acknowledge),
         Command::Promote { query, force } => operate::run(&query, Request::Promote { force }),

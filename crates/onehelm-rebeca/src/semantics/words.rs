@@ -1,0 +1,130 @@
+//! States and steps in the model's own names.
+
+use super::{Letter, Mode, Rebeca};
+use crate::code::{Cell, Scalar, Type};
+use crate::machine::{Liveness, as_real};
+use onehelm_check::{Action, Sent, Step, Value};
+
+/// The values of an array that a message's label shows.
+const SHOWN_ELEMENTS: usize = 12;
+const SHOWN_SENDS: usize = 100;
+
+/// `[1][2]` for an element, by its place among all of an array's cells.
+fn subscript(kind: &Type, mut place: u32) -> String {
+    kind.dimensions.iter().rfold(String::new(), |inner, length| {
+        let index = place % length;
+        place /= length;
+        format!("[{index}]{inner}")
+    })
+}
+
+impl Rebeca {
+    fn name(&self, rebec: usize) -> &str {
+        &self.program.instances[rebec].name
+    }
+
+    fn value(&self, scalar: Scalar, cell: Cell) -> Value {
+        match scalar {
+            Scalar::Boolean => Value::Flag(cell != 0),
+            _ if scalar.is_real() => Value::Real(as_real(cell)),
+            _ if scalar.is_rebec() => Value::Text(
+                usize::try_from(cell - 1).map_or("null", |rebec| self.name(rebec)).into(),
+            ),
+            _ => Value::Integer(cell),
+        }
+    }
+
+    pub(super) fn message_in_words(&self, letter: Letter) -> String {
+        let message = self.messages.get(letter.message);
+        let signature = &self.program.selectors[message.selector as usize];
+        let mut rest = &message.arguments[..];
+        let arguments = signature.parameters.iter().map(|kind| {
+            let cells = rest.split_off(..kind.cells() as usize).unwrap_or_default();
+            let shown: Vec<_> = cells
+                .iter()
+                .take(SHOWN_ELEMENTS)
+                .map(|&cell| self.value(kind.scalar, cell).to_string())
+                .collect();
+            let more = if cells.len() > SHOWN_ELEMENTS { ", …" } else { "" };
+            if kind.plain().is_some() {
+                shown.concat()
+            } else {
+                format!("{{{}{more}}}", shown.join(", "))
+            }
+        });
+        format!("{}({})", signature.name, arguments.collect::<Vec<_>>().join(", "))
+    }
+
+    fn letter_in_words(&self, letter: Letter) -> String {
+        let arrival = match letter.arrival {
+            0 => String::new(),
+            ahead @ 1.. => format!(" in {ahead}"),
+            behind => format!(" since {}", behind.unsigned_abs()),
+        };
+        let deadline =
+            letter.deadline.map(|deadline| format!(" by {deadline}")).unwrap_or_default();
+        let sender = self.name(self.messages.get(letter.message).sender);
+        format!("{} from {sender}{arrival}{deadline}", self.message_in_words(letter))
+    }
+
+    pub(super) fn variables_in_words(&self, state: &[u32]) -> Vec<(String, Value)> {
+        let (mut variables, mut now) = (Vec::new(), None);
+        for (rebec, &number) in state.iter().enumerate().take(self.program.instances.len()) {
+            let (name, local) = (self.name(rebec), self.locals[rebec].get(number));
+            let cells = self.variables[rebec].get(local.variables);
+            for field in self.class(rebec).fields.iter().filter(|field| !field.is_known_rebec) {
+                variables.extend((0..field.kind.cells()).map(|place| {
+                    let value = self.value(field.kind.scalar, cells[(field.cell + place) as usize]);
+                    (format!("{name}.{}{}", field.name, subscript(&field.kind, place)), value)
+                }));
+            }
+
+            let serving =
+                local.suspended.map(|(letter, _)| format!(" in {}", self.message_in_words(letter)));
+            let busy = (serving.is_some() || local.busy_until > 0)
+                .then(|| format!("busy for {}{}", local.busy_until, serving.unwrap_or_default()));
+            let mut waiting: Vec<_> = local
+                .queue
+                .iter()
+                .map(|&letter| (letter.arrival, self.letter_in_words(letter)))
+                .collect();
+            if self.mode != Mode::Core {
+                waiting.sort();
+            }
+            let queue = busy.into_iter().chain(waiting.into_iter().map(|(_, words)| words));
+            variables.push((format!("{name} queue"), Value::Queue(queue.collect())));
+            now = now.or(self.class(rebec).reads_clock.then_some(local.now));
+        }
+        variables.extend(now.map(|now| ("now".into(), Value::Integer(now.into()))));
+        variables
+    }
+
+    pub(super) fn step_in_words(&self, state: &[u32], step: Step) -> Action {
+        if step.actor == Step::NOBODY {
+            return Action::new("", format!("time passes by {}", step.duration));
+        }
+        let rebec = step.actor as usize;
+        let local = self.locals[rebec].get(state[rebec]);
+        let (mut action, mut index) = (Action::new(self.name(rebec), "runs"), 0);
+        self.steps(rebec, &local, &mut Liveness::default(), |outcome, choices| {
+            index += 1;
+            if index - 1 != step.action {
+                return;
+            }
+            action.label = self.message_in_words(outcome.letter);
+            action.notes = choices.in_words(&self.program);
+            if local.suspended.is_some() {
+                action.label.insert_str(0, "resumes ");
+            } else {
+                action.sender =
+                    Some(self.name(self.messages.get(outcome.letter.message).sender).into());
+            }
+            let sent = |&(to, letter): &(usize, Letter)| {
+                Sent::new(self.name(to), self.message_in_words(letter), letter.arrival as u64)
+            };
+            action.sent = outcome.sent.iter().take(SHOWN_SENDS).map(sent).collect();
+            action.notes.extend(outcome.delay.map(|delay| format!("delays for {delay}")));
+        });
+        action
+    }
+}

@@ -1,0 +1,78 @@
+//! Results in words and as JSON.
+
+use onehelm_check::{Fault, Growth, Limit, Outcome, Trace, Value as Variable};
+use serde_json::{Map, Value, json};
+
+/// With commas between the thousands.
+pub(super) fn number(value: u64) -> String {
+    if value < 1000 {
+        value.to_string()
+    } else {
+        format!("{},{:03}", number(value / 1000), value % 1000)
+    }
+}
+
+pub(super) fn mebibytes(bytes: u64) -> String {
+    format!("{} MiB", number(bytes >> 20))
+}
+
+pub(super) fn fault(fault: &Fault) -> String {
+    let Fault { kind, name, detail, .. } = fault;
+    if detail.contains(name) || *name == kind.to_string() {
+        format!("{kind}: {detail}")
+    } else {
+        format!("{kind}: {name}: {detail}")
+    }
+}
+
+pub(super) fn limit(limit: Limit) -> String {
+    match limit {
+        Limit::Interrupt => "It was interrupted.".into(),
+        _ => format!("It reached the limit on {limit}."),
+    }
+}
+
+pub(super) fn growth(Growth { variable, lowest, highest, .. }: &Growth) -> String {
+    format!("{variable} keeps growing: it has taken values from {lowest} to {highest} so far.")
+}
+
+pub(super) fn fault_json(fault: Option<&Fault>) -> Value {
+    json!(fault.map(
+        |fault| json!({"kind": fault.kind.to_string(), "name": fault.name, "detail": fault.detail})
+    ))
+}
+
+/// The fields that `check` and `sweep` share.
+pub(super) fn outcome_json(outcome: &Outcome, seconds: f64) -> Value {
+    let properties = outcome
+        .properties
+        .iter()
+        .map(|(name, verdict)| json!({"name": name, "verdict": verdict.to_string()}));
+    let growing = outcome.growing.iter().map(|growth| json!({"variable": growth.variable, "lowest": growth.lowest, "highest": growth.highest}));
+    json!({
+        "verdict": outcome.verdict.to_string(),
+        "violation": fault_json(outcome.violations.first().map(|violation| &violation.fault)),
+        "properties": properties.collect::<Vec<_>>(),
+        "states": outcome.states,
+        "transitions": outcome.transitions,
+        "seconds": (seconds * 1e3).ceil() / 1e3,
+        "limit": outcome.limit.map(|limit| limit.to_string()),
+        "growing": growing.collect::<Vec<_>>(),
+        "zeno": outcome.zeno.is_some(),
+    })
+}
+
+pub(super) fn trace_json(trace: &Trace) -> Value {
+    let value = |value: &Variable| match value {
+        Variable::Flag(flag) => json!(flag),
+        Variable::Integer(number) => json!(number),
+        Variable::Real(number) => json!(number),
+        Variable::Queue(messages) => json!(messages),
+        other => json!(other.to_string()),
+    };
+    let steps = trace.steps.iter().map(|step| {
+        let changes: Map<_, _> = step.changes.iter().map(|(variable, new)| (trace.initial[*variable].0.clone(), value(new))).collect();
+        json!({"time": step.time, "actor": step.action.actor, "message": step.action.label, "sender": step.action.sender, "changes": changes})
+    });
+    json!({"steps": steps.collect::<Vec<_>>(), "cycle_from": trace.cycle_from})
+}
