@@ -7,9 +7,15 @@ use std::process::{Command, ExitCode};
 
 fn main() -> ExitCode {
     let dir = corpus();
+    // `docs/rebeca.md` gives the reasons for these.
+    let differences = table(&Path::new(env!("CARGO_MANIFEST_DIR")).join("differences.tsv"));
     let mut results = Vec::new();
     for dir in [dir.clone(), dir.join("traps")] {
-        results.extend(table(&dir.join("expected.tsv")).iter().map(|row| safety(&dir, row)));
+        for mut row in table(&dir.join("expected.tsv")) {
+            let ours = differences.iter().find(|difference| difference["name"] == row["name"]);
+            row.extend(ours.cloned().unwrap_or_default());
+            results.push(safety(&dir, &row));
+        }
     }
     results.extend(table(&dir.join("expected-ltl.tsv")).iter().map(|row| formula(&dir, row)));
 
