@@ -37,7 +37,7 @@ pub fn check<M: Model>(model: &M, options: &Options) -> Outcome {
     };
     Governor::over(options, |governor| {
         let mut check = Check { model, options, governor, properties: &properties, outcome };
-        match check.run() {
+        match options.on_threads(|threads| check.run(threads)) {
             Err(Halt::Limit(limit)) => check.outcome.limit = Some(limit),
             Err(Halt::Fault(fault)) if check.outcome.violations.is_empty() => {
                 check.violate(fault, Trace::default())
@@ -63,9 +63,9 @@ struct Check<'a, M> {
 }
 
 impl<'a, M: Model> Check<'a, M> {
-    fn run(&mut self) -> Result<(), Halt> {
+    fn run(&mut self, threads: usize) -> Result<(), Halt> {
         let initial = self.model.initial().map_err(Halt::Fault)?;
-        let mut search = Search::new(self.model, &initial, self.options, self.governor);
+        let mut search = Search::new(self.model, &initial, threads, self.governor);
         let searched = self.search(&mut search);
         (self.outcome.states, self.outcome.transitions) = (search.states(), search.transitions());
         if let Err(Halt::Limit(_)) = searched {

@@ -2,12 +2,16 @@
 
 use crate::Limit;
 use crate::memory::Memory;
+use rayon::ThreadPoolBuilder;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
+const MAX_THREADS: usize = 128;
+/// As much as a main thread has, so that a model which works on one thread works on many.
+const STACK_BYTES: usize = 8 << 20;
 const POLL: Duration = Duration::from_millis(5);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -30,6 +34,20 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Called a few times a second, from another thread.
     pub progress: Option<fn(Progress)>,
+}
+
+impl Options {
+    /// Runs `work` in a pool, and tells it the number of threads. If the system has none to spare,
+    /// one will do.
+    pub(crate) fn on_threads<T: Send>(&self, work: impl FnOnce(usize) -> T + Send) -> T {
+        let wanted = self.threads.or(thread::available_parallelism().ok());
+        let threads = wanted.map_or(1, usize::from).min(MAX_THREADS);
+        let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES);
+        match (threads > 1).then(|| pool.build()) {
+            Some(Ok(pool)) => pool.install(|| work(threads)),
+            _ => work(1),
+        }
+    }
 }
 
 /// How far a search has come.

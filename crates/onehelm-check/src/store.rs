@@ -46,12 +46,26 @@ fn record_len(bits: u8, width: usize) -> usize {
     TAG + 1 + (usize::from(bits) * width).div_ceil(8)
 }
 
+/// Not zero: zeroed memory would be mapped once for reading and again for writing, and the second
+/// time interrupts every other core.
+const EMPTY: u64 = u64::MAX;
+
+#[inline]
+fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    #[expect(unsafe_code, reason = "there is no safe way to prefetch")]
+    // SAFETY: a prefetch cannot fault, and every x86-64 processor has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(_address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+}
+
 pub(crate) struct Store {
     /// The words of each state.
     width: usize,
     /// Starts with a spare byte, so that no offset is zero.
     records: Vec<u8>,
-    /// Half a hash above an offset, or zero. The highest bits choose the slot, so that growing the
+    /// Half a hash above an offset, or `EMPTY`. The highest bits choose the slot, so that growing the
     /// table needs no record and writes in order.
     slots: Vec<u64>,
     len: usize,
@@ -61,7 +75,7 @@ impl Store {
     pub(crate) const FIRST: Offset = 1;
 
     pub(crate) fn new(width: usize) -> Self {
-        Self { width, records: vec![0], slots: vec![0; 64], len: 0 }
+        Self { width, records: vec![0], slots: vec![EMPTY; 64], len: 0 }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -115,15 +129,32 @@ impl Store {
         ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
     }
 
-    /// Starts to fetch the memory that inserting a state with this hash will need.
     #[inline]
-    pub(crate) fn prefetch(&self, hash: u32) {
-        let _slot = self.slots.as_ptr().wrapping_add(self.home(hash));
-        #[cfg(target_arch = "x86_64")]
-        #[expect(unsafe_code, reason = "there is no safe way to prefetch")]
-        // SAFETY: a prefetch cannot fault, and every x86-64 processor has SSE.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(_slot.cast(), std::arch::x86_64::_MM_HINT_T0);
+    fn following(&self, index: usize) -> usize {
+        if index + 1 == self.slots.len() { 0 } else { index + 1 }
+    }
+
+    /// The first slot from `index` on that is empty or has this hash.
+    #[inline]
+    fn probe(&self, mut index: usize, hash: u32) -> usize {
+        while self.slots[index] != EMPTY && (self.slots[index] >> 32) as u32 != hash {
+            index = self.following(index);
+        }
+        index
+    }
+
+    /// Starts to fetch the slot that inserting a state with this hash will read.
+    #[inline]
+    pub(crate) fn prefetch_slot(&self, hash: u32) {
+        prefetch(self.slots.as_ptr().wrapping_add(self.home(hash)));
+    }
+
+    /// Once the slot is there, starts to fetch the record that it will be compared with.
+    #[inline]
+    pub(crate) fn prefetch_record(&self, hash: u32) {
+        let slot = self.slots[self.probe(self.home(hash), hash)];
+        if slot != EMPTY {
+            prefetch(self.records.as_ptr().wrapping_add(slot as Offset as usize + TAG));
         }
     }
 
@@ -138,15 +169,13 @@ impl Store {
         if self.len >= self.slots.len() / 4 * 3 {
             self.grow(governor)?;
         }
-        let mut index = self.home(hash);
-        while let slot @ 1.. = self.slots[index] {
-            let at = slot as Offset;
-            if (slot >> 32) as u32 == hash
-                && self.records[at as usize + TAG..].starts_with(&record[TAG..])
-            {
+        let mut index = self.probe(self.home(hash), hash);
+        while self.slots[index] != EMPTY {
+            let at = self.slots[index] as Offset;
+            if self.records[at as usize + TAG..].starts_with(&record[TAG..]) {
                 return Ok(at);
             }
-            index = (index + 1) & (self.slots.len() - 1);
+            index = self.probe(self.following(index), hash);
         }
 
         let at = self.end();
@@ -161,14 +190,13 @@ impl Store {
 
     #[cold]
     fn grow(&mut self, governor: &Governor) -> Result<(), Limit> {
-        let size = self.slots.len() * 2;
+        let size = self.slots.len() / 2 * 3;
         governor.afford(size * size_of::<u64>())?;
-        for slot in
-            std::mem::replace(&mut self.slots, vec![0; size]).into_iter().filter(|&slot| slot != 0)
-        {
+        let old = std::mem::replace(&mut self.slots, vec![EMPTY; size]);
+        for slot in old.into_iter().filter(|&slot| slot != EMPTY) {
             let mut index = self.home((slot >> 32) as u32);
-            while self.slots[index] != 0 {
-                index = (index + 1) & (size - 1);
+            while self.slots[index] != EMPTY {
+                index = self.following(index);
             }
             self.slots[index] = slot;
         }

@@ -13,17 +13,17 @@ pub(crate) use explorer::{Finding, Found};
 use crate::governor::Governor;
 use crate::store::{self, Offset, Store, Tag};
 use crate::trace::Narrator;
-use crate::{Growth, Limit, Model, Options, Property, Step, Successors, Trace};
+use crate::{Growth, Limit, Model, Property, Step, Successors, Trace};
 use explorer::{Explorer, Outbox};
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// About this many states are expanded between two insertions, so that successors stay in cache.
 const BATCH: usize = 16 * 1024;
 /// Fewer states than this are not worth waking another thread for.
 const PARALLEL_FROM: u64 = 256;
-const PREFETCH_AHEAD: usize = 12;
+/// How many states ahead slots are fetched. Records are fetched half as far ahead.
+const PREFETCH_AHEAD: usize = 16;
 
 /// Names a stored state.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,10 +57,13 @@ struct Shard {
 impl Shard {
     fn take_in(&mut self, outbox: &Outbox, governor: &Governor) -> Result<(), Limit> {
         let mut records = &outbox.records[..];
-        outbox.hashes.iter().take(PREFETCH_AHEAD).for_each(|&hash| self.store.prefetch(hash));
+        outbox.hashes.iter().take(PREFETCH_AHEAD).for_each(|&hash| self.store.prefetch_slot(hash));
         for (index, &hash) in outbox.hashes.iter().enumerate() {
             if let Some(&later) = outbox.hashes.get(index + PREFETCH_AHEAD) {
-                self.store.prefetch(later);
+                self.store.prefetch_slot(later);
+            }
+            if let Some(&later) = outbox.hashes.get(index + PREFETCH_AHEAD / 2) {
+                self.store.prefetch_record(later);
             }
             let record = self.store.record(records);
             self.store.insert(hash, record, governor)?;
@@ -75,23 +78,17 @@ pub(crate) struct Search<'a, M: Model> {
     governor: &'a Governor,
     shards: Vec<Shard>,
     explorers: Vec<Explorer<M>>,
-    /// Started only once there is enough to do.
-    pool: Option<ThreadPool>,
     initial_states: u64,
 }
 
 impl<'a, M: Model> Search<'a, M> {
+    /// With more than one thread, it must be used inside a pool of that many.
     pub(crate) fn new(
         model: &'a M,
         initial: &[Vec<u32>],
-        options: &Options,
+        threads: usize,
         governor: &'a Governor,
     ) -> Self {
-        let threads = options
-            .threads
-            .or(std::thread::available_parallelism().ok())
-            .map_or(1, usize::from)
-            .min(128);
         let shard_count = (threads * 8).next_power_of_two().clamp(16, 256);
         let width = initial.first().map_or(1, Vec::len);
         assert!(
@@ -105,7 +102,6 @@ impl<'a, M: Model> Search<'a, M> {
             governor,
             shards: (0..shard_count).map(shard).collect(),
             explorers: (0..threads).map(|_| Explorer::new(width, shard_count)).collect(),
-            pool: None,
             initial_states: initial.len() as u64,
         };
         for state in initial {
@@ -135,8 +131,7 @@ impl<'a, M: Model> Search<'a, M> {
         open: &[(usize, &Property)],
     ) -> (Vec<Finding>, Result<(), Limit>) {
         self.shards.iter_mut().for_each(|shard| shard.level_end = shard.store.end());
-        let parallel =
-            self.explorers.len() > 1 && self.waiting() >= PARALLEL_FROM && self.start_pool();
+        let parallel = self.explorers.len() > 1 && self.waiting() >= PARALLEL_FROM;
         let mut status = self.governor.proceed();
         while status.is_ok() && self.shards.iter().any(|shard| shard.cursor < shard.level_end) {
             self.expand(open, parallel);
@@ -149,14 +144,6 @@ impl<'a, M: Model> Search<'a, M> {
         findings.sort_by(|a, b| a.found.cmp(&b.found));
         findings.dedup_by(|later, earlier| later.found.is_like(&earlier.found));
         (findings, status)
-    }
-
-    /// If the system has no threads to spare, one will do.
-    fn start_pool(&mut self) -> bool {
-        if self.pool.is_none() {
-            self.pool = ThreadPoolBuilder::new().num_threads(self.explorers.len()).build().ok();
-        }
-        self.pool.is_some()
     }
 
     fn expand(&mut self, open: &[(usize, &Property)], parallel: bool) {
@@ -184,9 +171,10 @@ impl<'a, M: Model> Search<'a, M> {
                 explorer.cursors.push((index, offset));
             }
         };
-        match self.pool.as_ref().filter(|_| parallel) {
-            Some(pool) => pool.install(|| self.explorers.par_iter_mut().for_each(work)),
-            None => work(&mut self.explorers[0]),
+        if parallel {
+            self.explorers.par_iter_mut().for_each(work);
+        } else {
+            work(&mut self.explorers[0]);
         }
         for (index, cursor) in
             self.explorers.iter_mut().flat_map(|explorer| explorer.cursors.drain(..))
@@ -203,9 +191,10 @@ impl<'a, M: Model> Search<'a, M> {
             let _ =
                 outboxes.iter().try_for_each(|outboxes| shard.take_in(&outboxes[index], governor));
         };
-        match self.pool.as_ref().filter(|_| parallel) {
-            Some(pool) => pool.install(|| self.shards.par_iter_mut().enumerate().for_each(work)),
-            None => self.shards.iter_mut().enumerate().for_each(work),
+        if parallel {
+            self.shards.par_iter_mut().enumerate().for_each(work);
+        } else {
+            self.shards.iter_mut().enumerate().for_each(work);
         }
         explorers.iter_mut().flat_map(|explorer| &mut explorer.outboxes).for_each(Outbox::clear);
     }

@@ -118,6 +118,7 @@ impl Rebeca {
         } else {
             local.queue.partition_point(|other| *other < letter)
         };
+        local.queue.reserve_exact(1);
         local.queue.insert(place, letter);
         Ok(())
     }
