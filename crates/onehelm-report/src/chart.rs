@@ -4,9 +4,12 @@ use crate::story::{headline, is_timed};
 use crate::text::{html, shorten};
 use onehelm_check::Trace;
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 
 const ROW: usize = 24;
-const COLUMN: usize = 150;
+/// The actors share this width, as long as each gets enough to be told apart.
+const WIDTH: usize = 660;
+const COLUMN: RangeInclusive<usize> = 72..=150;
 /// Room for the number and the time of each step.
 const MARGIN: usize = 130;
 
@@ -59,11 +62,12 @@ fn messages(trace: &Trace) -> Vec<(usize, usize)> {
 /// Steps are numbered from `skipped + 1`.
 pub(crate) fn chart(trace: &Trace, skipped: usize) -> String {
     let actors = actors(trace);
+    let column = (WIDTH / actors.len().max(1)).clamp(*COLUMN.start(), *COLUMN.end());
     let x_of = |actor: &str| {
-        MARGIN + actors.iter().position(|other| *other == actor).unwrap_or(0) * COLUMN
+        MARGIN + actors.iter().position(|other| *other == actor).unwrap_or(0) * column
     };
     let y_of = |index: usize| index * ROW + ROW / 2;
-    let (width, height) = (MARGIN + actors.len() * COLUMN + 40, trace.steps.len() * ROW + 4);
+    let (width, height) = (MARGIN + actors.len() * column + 60, trace.steps.len() * ROW + 4);
 
     let mut svg = format!(r#"<svg class="actors" width="{width}" height="{ROW}">"#);
     svg += &format!(
@@ -75,7 +79,7 @@ pub(crate) fn chart(trace: &Trace, skipped: usize) -> String {
             r#"<text x="{}" y="16"><title>{}</title>{}</text>"#,
             x_of(actor) - 6,
             html(actor),
-            html(&shorten(actor, 18))
+            html(&shorten(actor, column / 8))
         );
     }
     svg += &format!(r#"</svg><svg id="steps" width="{width}" height="{height}" data-row="{ROW}">"#);

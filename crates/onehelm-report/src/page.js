@@ -16,6 +16,7 @@ function byId(id) {
 /** @type {{skipped: number, steps: Step[]}} */
 const { skipped, steps } = JSON.parse(byId("data").textContent ?? "");
 const slider = /** @type {HTMLInputElement} */ (byId("slider"));
+const whole = /** @type {HTMLInputElement} */ (byId("whole"));
 const rowHeight = Number(byId("steps").dataset.row);
 
 /**
@@ -28,6 +29,21 @@ for (const [variable] of steps.flatMap((step) => step.changes)) {
 }
 let position = 0;
 
+/** More steps than this would make a timeline a blur. */
+const WINDOW = 120;
+
+/** @returns {{from: number, count: number}} The states that the timelines show. */
+function timelineRange() {
+  const count = whole.checked ? steps.length + 1 : Math.min(WINDOW, steps.length + 1);
+  return { from: Math.max(0, Math.min(position - WINDOW / 2, steps.length + 1 - count)), count };
+}
+
+function showTimelines() {
+  const { from, count } = timelineRange();
+  document.querySelectorAll(".timeline svg").forEach((svg) => svg.setAttribute("viewBox", `${from} 0 ${count} 20`));
+  byId("variables").style.setProperty("--cursor", `${(100 * (position - from + 0.5)) / count}%`);
+}
+
 /** @param {Step | undefined} step */
 function showVariables(step) {
   const values = new Map([...initial, ...steps.slice(0, position).flatMap((earlier) => earlier.changes)]);
@@ -37,7 +53,6 @@ function showVariables(step) {
     cell.textContent = value;
     cell.classList.toggle("changed", changed.has(variable));
   }
-  byId("variables").style.setProperty("--cursor", `${(100 * (position + 0.5)) / (steps.length + 1)}%`);
 }
 
 function showRow() {
@@ -63,6 +78,7 @@ function show(count) {
   const remarks = (step?.remarks ?? []).map((textContent) => Object.assign(document.createElement("li"), { textContent }));
   byId("remarks").replaceChildren(...remarks);
   showVariables(step);
+  showTimelines();
   showRow();
 }
 
@@ -89,8 +105,11 @@ byId("variables").addEventListener("click", (event) => {
   const timeline = event.target instanceof Element ? event.target.closest(".timeline") : null;
   if (!timeline) return;
   const { left, width } = timeline.getBoundingClientRect();
-  show(Math.floor(((event.clientX - left) / width) * (steps.length + 1)));
+  const { from, count } = timelineRange();
+  show(from + Math.floor(((event.clientX - left) / width) * count));
 });
+whole.addEventListener("change", showTimelines);
+byId("zoom").hidden = steps.length < WINDOW;
 
 // A link can name a step, as in `page.html#12`.
 show(/^#\d+$/.test(location.hash) ? Number(location.hash.slice(1)) - skipped : steps.length);

@@ -72,6 +72,7 @@ fn player(whole: &Trace) -> String {
 <main>
 <section id="chart" aria-label="Sequence chart">{chart}</section>
 <aside><h2 id="headline"></h2><ul id="remarks"></ul>
+<label id="zoom"><input id="whole" type="checkbox"> Timelines of the whole trace</label>
 <div id="variables"><table>{changing}</table>
 <details><summary>Variables that never change</summary><table>{constant}</table></details></div></aside>
 </main>

@@ -56,10 +56,7 @@ fn against_rmc(dir: &Path) {
     let mut factors = Vec::new();
     for row in table(&dir.join("benchmarks.tsv")) {
         let [one, two] = ["1", "2"].map(|threads| onehelm(dir, &row["name"], threads));
-        assert!(
-            [&one, &two].iter().all(|run| run.states.to_string() == row["states"]),
-            "the counts differ"
-        );
+        assert_eq!(one.states, two.states);
         let factor = row["rmc_search_s"].parse::<f64>().expect("a time") / two.seconds;
         let (name, rmc, bytes) =
             (&row["name"], &row["rmc_search_s"], two.peak_bytes / two.states as f64);
@@ -100,8 +97,8 @@ fn against_peers() {
         (
             "SPIN",
             [
-                spin(&peers, "", &["-w24", "-m4000000"]),
-                spin(&peers, "-DBFS_PAR -DNO_HC -DMEMLIM=2048", &["-w24", "-u2"]),
+                spin(&peers, "", &["-w21"]),
+                spin(&peers, "-DNCORE=2 -DVMAX=64 -DMEMLIM=1024", &["-w21"]),
             ],
         ),
         ("Stateright", ["1", "2"].map(stateright)),

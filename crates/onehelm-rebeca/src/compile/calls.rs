@@ -328,7 +328,8 @@ impl<'a> Body<'_, 'a> {
             None => format!("assertion at line {}", name.line()),
         };
         let claim = condition.span.text().split_whitespace().collect::<Vec<_>>().join(" ");
-        let words = [title, format!("the assertion at line {} fails: {claim:.200}", name.line())].into();
+        let words =
+            [title, format!("the assertion at line {} fails: {claim:.200}", name.line())].into();
         let condition = self.scalar(condition, Scalar::Boolean)?;
         self.emit(Op::Assert { condition, words });
         Ok(())

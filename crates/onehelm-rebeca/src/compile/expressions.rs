@@ -50,7 +50,9 @@ impl<'a> Body<'_, 'a> {
             ExprKind::Ternary(parts) => {
                 let skip = self.jump_unless(&parts[0])?;
                 self.either(&parts[1..], |body, index| {
-                    (index == 1).then(|| body.land(skip)).unwrap_or_default()
+                    if index == 1 {
+                        body.land(skip)
+                    }
                 })
             }
             ExprKind::Choice(options) => self.choice(options, span),

@@ -1,5 +1,6 @@
 //! The command as an operator uses it, on loopback.
 
+mod checking;
 mod control;
 mod datagrams;
 mod demo;

@@ -1,0 +1,78 @@
+//! Text from a model stays text in every format.
+
+use onehelm_check::{
+    Action, Fault, Model, Options, Sent, Step, Successors, Trace, Value, diagram, walk,
+};
+use onehelm_report::{Page, dot, page, story};
+
+const HOSTILE: &str = "</script><img src=x onerror='a'>\"]; \\N &lt; \x1b[2J\u{202e}\n";
+
+/// Counts round, with hostile text wherever a model can put any.
+struct Hostile;
+
+impl Model for Hostile {
+    type Cache = ();
+
+    fn initial(&self) -> Result<Vec<Vec<u32>>, Fault> {
+        Ok(vec![vec![0]])
+    }
+
+    fn successors(&self, state: &[u32], _: &mut (), next: &mut Successors) {
+        next.push(Step::by(0).lasting(1), &[(state[0] + 1) % 3]);
+    }
+
+    fn variables(&self, state: &[u32]) -> Vec<(String, Value)> {
+        let text = format!("{HOSTILE}{}", state[0]);
+        vec![
+            (HOSTILE.into(), Value::Text(text.clone())),
+            ("queue".into(), Value::Queue(vec![text])),
+        ]
+    }
+
+    fn describe(&self, _: &[u32], _: Step) -> Action {
+        let mut action = Action::new(HOSTILE, HOSTILE);
+        (action.sender, action.notes) = (Some(HOSTILE.into()), vec![HOSTILE.into()]);
+        action.sent.push(Sent::new(HOSTILE, HOSTILE, 1));
+        action
+    }
+}
+
+fn trace(steps: u64) -> Trace {
+    walk(&Hostile, 0..=0, steps, &Options::default()).trace
+}
+
+#[track_caller]
+fn assert_inert(text: &str) {
+    assert!(text.contains("onerror") && !text.contains(['\x1b', '\u{202e}']), "{text}");
+}
+
+#[test]
+fn a_story_cannot_steer_a_terminal_or_forge_a_line() {
+    let story = story(&trace(2));
+    assert_inert(&story);
+    assert_eq!(story.lines().count(), 1 + 2 * 4);
+}
+
+#[test]
+fn a_page_has_no_element_but_its_own_and_loads_nothing() {
+    let html = page(&Page { title: HOSTILE, summary: &[HOSTILE.into()], trace: Some(&trace(5)) });
+    assert_inert(&html);
+    assert_eq!((html.matches("<script").count(), html.matches("</script").count()), (2, 2));
+    assert!(!html.contains("<img") && !html.contains("://") && html.contains("default-src 'none'"));
+}
+
+#[test]
+fn a_label_for_graphviz_never_ends_early() {
+    let graph = dot(&diagram(&Hostile, &Options::default()).unwrap());
+    assert_inert(&graph);
+    let bare = graph.replace("\\\\", "").replace("\\\"", "");
+    assert_eq!(bare.matches('"').count(), 2 * (3 + 3));
+    assert!(!bare.contains("\\N") && graph.contains("&amp;lt;"));
+}
+
+#[test]
+fn a_long_story_keeps_its_start_and_its_end() {
+    let story = story(&trace(2_000));
+    assert!(story.lines().count() < 1_000);
+    assert!(["\n     1 ", "1800 steps", "\n  2000 "].iter().all(|part| story.contains(part)));
+}
