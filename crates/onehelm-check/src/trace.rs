@@ -117,6 +117,17 @@ pub struct Trace {
     /// If the path goes on for ever, the steps from this one on repeat. There may be none of them,
     /// if it stays in its last state.
     pub cycle_from: Option<usize>,
+    /// The steps as the model gave them, if it is a path through one.
+    pub path: Vec<Step>,
+    /// Whether its times are nanoseconds, and not the model's own unit.
+    pub in_nanoseconds: bool,
+}
+
+impl TraceStep {
+    /// A step that takes no time.
+    pub fn new(time: u64, action: Action, changes: Vec<(usize, Value)>) -> Self {
+        Self { time, duration: 0, action, changes }
+    }
 }
 
 /// Builds a trace step by step.
@@ -143,6 +154,7 @@ impl<'a, M: Model> Narrator<'a, M> {
         let changes = changed.map(|(index, (_, (_, new)))| (index, new.clone())).collect();
         let duration = step.duration.into();
         self.trace.steps.push(TraceStep { time: self.time, duration, action, changes });
+        self.trace.path.push(step);
         self.time += duration;
         self.state = after.to_vec();
     }

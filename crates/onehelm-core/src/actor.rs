@@ -1,6 +1,6 @@
 //! The contract between a protocol and whatever drives it.
 
-use crate::{Instant, Relabel, Route, Stamp, StoredTerms};
+use crate::{Instant, Labels, Relabel, Route, Stamp, StoredTerms};
 use core::hash::Hash;
 
 /// One participant's side of a protocol.
@@ -51,6 +51,17 @@ pub enum Input<M, C> {
     StoreFailed,
     /// An operator asks for something.
     Command(C),
+}
+
+impl<M: Relabel, C> Relabel for Input<M, C> {
+    fn relabel(&mut self, labels: &mut impl Labels) {
+        match self {
+            Self::Message(_, message) => message.relabel(labels),
+            Self::Echo(_, stamp) => stamp.relabel(labels),
+            Self::Stored(terms) => terms.relabel(labels),
+            Self::Timer | Self::Unintelligible(_) | Self::StoreFailed | Self::Command(_) => {}
+        }
+    }
 }
 
 /// Something that an actor wants done.

@@ -50,6 +50,13 @@ pub struct Stamp {
     pub at: Instant,
 }
 
+impl Stamp {
+    /// Whether this is later than `last`, or from another process.
+    pub(crate) fn is_news_after(self, last: Option<Self>) -> bool {
+        last.is_none_or(|last| last.boot != self.boot || last.at < self.at)
+    }
+}
+
 /// Numbers the primaries of a system, in rising order. Outputs carry it as a fencing token.
 ///
 /// Zero means that there has been no primary yet.

@@ -10,18 +10,16 @@ use crate::{BootId, Instant, Stamp, StoredTerms, Term};
 /// Behaviour does not change if, in all actors and messages at once:
 /// - every instant of one clock moves by the same span
 /// - every term moves by the same even number
-/// - boot ids, or the epochs of one boot, are replaced one for one, with epochs kept in order
+/// - the epochs of one process are replaced one for one, and kept in order
 pub trait Labels {
     /// An instant on the visited actor's own clock.
     fn instant(&mut self, instant: &mut Instant);
-    /// An instant on the clock of the process that the stamp names, and that name.
+    /// An instant on the clock of the process that the stamp names.
     fn stamp(&mut self, stamp: &mut Stamp);
     /// A term.
     fn term(&mut self, term: &mut Term);
-    /// A boot id.
-    fn boot(&mut self, boot: &mut BootId);
-    /// A count that starts afresh with each boot, and that boot's id.
-    fn epoch(&mut self, boot: &mut BootId, count: &mut u64);
+    /// A count that the process with that boot id keeps.
+    fn epoch(&mut self, boot: BootId, count: &mut u64);
 }
 
 /// A value that can show all its instants and counters to [`Labels`].
@@ -40,7 +38,7 @@ macro_rules! relabel_leaves {
     )*};
 }
 
-relabel_leaves!(Instant => instant, Stamp => stamp, Term => term, BootId => boot);
+relabel_leaves!(Instant => instant, Stamp => stamp, Term => term);
 
 impl<T: Relabel> Relabel for Option<T> {
     fn relabel(&mut self, labels: &mut impl Labels) {

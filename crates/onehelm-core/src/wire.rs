@@ -1,6 +1,6 @@
 //! Values as bytes: big-endian, with no padding.
 
-use crate::{BootId, Instant, NetworkId, ParticipantId, Span, Stamp, Term};
+use crate::{BootId, Instant, NetworkId, ParticipantId, Route, Span, Stamp, StoredTerms, Term};
 
 /// No datagram of ours is longer.
 pub const MAX_DATAGRAM: usize = 192;
@@ -8,15 +8,18 @@ pub const MAX_DATAGRAM: usize = 192;
 /// The bytes of a datagram, or of a part of one.
 pub type Bytes = heapless::Vec<u8, MAX_DATAGRAM>;
 
+/// Room for bytes, of any fixed size.
+pub type Sink = heapless::VecView<u8>;
+
 /// A value with a wire format.
 pub trait Wire: Sized {
     /// Appends the value.
-    fn put(&self, bytes: &mut Bytes);
+    fn put(&self, bytes: &mut Sink);
 
     /// Takes a value off the front, if a valid one is there.
     fn take(bytes: &mut &[u8]) -> Option<Self>;
 
-    /// The value alone.
+    /// The value alone, which must fit a datagram.
     fn to_bytes(&self) -> Bytes {
         let mut bytes = Bytes::new();
         self.put(&mut bytes);
@@ -30,8 +33,8 @@ pub trait Wire: Sized {
 }
 
 impl<const N: usize> Wire for [u8; N] {
-    fn put(&self, bytes: &mut Bytes) {
-        bytes.extend_from_slice(self).expect("every format fits a datagram");
+    fn put(&self, bytes: &mut Sink) {
+        bytes.extend_from_slice(self).expect("every format fits its buffer");
     }
 
     fn take(bytes: &mut &[u8]) -> Option<Self> {
@@ -45,14 +48,14 @@ impl<const N: usize> Wire for [u8; N] {
 macro_rules! wire_as {
     ($type:ty => $plain:ty, $there:expr, $back:expr) => {
         impl $crate::wire::Wire for $type {
-            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+            fn put(&self, bytes: &mut $crate::wire::Sink) {
                 let there: fn($type) -> $plain = $there;
                 there(*self).put(bytes);
             }
 
             fn take(bytes: &mut &[u8]) -> Option<Self> {
                 let back: fn($plain) -> Option<$type> = $back;
-                back(<$plain>::take(bytes)?)
+                back(<$plain as $crate::wire::Wire>::take(bytes)?)
             }
         }
     };
@@ -62,7 +65,7 @@ macro_rules! wire_as {
 macro_rules! wire_struct {
     ($type:ident: $($field:ident),*) => {
         impl $crate::wire::Wire for $type {
-            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+            fn put(&self, bytes: &mut $crate::wire::Sink) {
                 $(self.$field.put(bytes);)*
             }
 
@@ -75,13 +78,14 @@ macro_rules! wire_struct {
 
 /// Implements [`Wire`] for an enum as a tag byte, then the variant's fields.
 macro_rules! wire_enum {
-    ($type:ident: $($tag:literal => $variant:ident $(($($field:ident),*))?),* $(,)?) => {
+    ($type:ident: $($tag:literal => $variant:ident $(($($field:ident),*))? $({$($named:ident),*})?),* $(,)?) => {
         impl $crate::wire::Wire for $type {
-            fn put(&self, bytes: &mut $crate::wire::Bytes) {
+            fn put(&self, bytes: &mut $crate::wire::Sink) {
                 match self {$(
-                    Self::$variant $(($($field),*))? => {
+                    Self::$variant $(($($field),*))? $({$($named),*})? => {
                         u8::put(&$tag, bytes);
                         $($($field.put(bytes);)*)?
+                        $($($named.put(bytes);)*)?
                     }
                 )*}
             }
@@ -90,7 +94,8 @@ macro_rules! wire_enum {
                 match u8::take(bytes)? {
                     $($tag => {
                         $($(let $field = $crate::wire::Wire::take(bytes)?;)*)?
-                        Some(Self::$variant $(($($field),*))?)
+                        $($(let $named = $crate::wire::Wire::take(bytes)?;)*)?
+                        Some(Self::$variant $(($($field),*))? $({$($named),*})?)
                     })*
                     _ => None,
                 }
@@ -112,9 +117,11 @@ wire_as!(ParticipantId => u16, |id| id.0, |raw| Some(ParticipantId(raw)));
 // The upper half is refused, so that there is always a higher term.
 wire_as!(Term => u64, |term| term.0, |raw| (raw <= u64::MAX / 2).then_some(Term(raw)));
 wire_struct!(Stamp: boot, at);
+wire_struct!(Route: peer, network);
+wire_struct!(StoredTerms: known, reserved);
 
 impl<T: Wire> Wire for Option<T> {
-    fn put(&self, bytes: &mut Bytes) {
+    fn put(&self, bytes: &mut Sink) {
         self.is_some().put(bytes);
         if let Some(value) = self {
             value.put(bytes);
@@ -123,5 +130,17 @@ impl<T: Wire> Wire for Option<T> {
 
     fn take(bytes: &mut &[u8]) -> Option<Self> {
         if bool::take(bytes)? { T::take(bytes).map(Some) } else { Some(None) }
+    }
+}
+
+impl<T: Wire + Copy, const N: usize> Wire for [Option<T>; N] {
+    fn put(&self, bytes: &mut Sink) {
+        self.iter().for_each(|value| value.put(bytes));
+    }
+
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let mut values = [None; N];
+        values.iter_mut().try_for_each(|value| Wire::take(bytes).map(|taken| *value = taken))?;
+        Some(values)
     }
 }

@@ -191,9 +191,8 @@ fn the_echo_of_a_ping_counts_once_and_only_for_the_process_that_sent_it() {
 #[test]
 fn the_longest_message_fits_a_datagram() {
     let (mut a, mut b) = acquainted();
-    let (outcome, holder) = (Outcome::Gone(EPOCH), Some(Side::Second));
     let answer =
-        Message::Answer(Answer { stamp: STAMP, outcome, epoch: EPOCH, holder, highest: Term(9) });
+        Message::Answer(Answer { stamp: STAMP, outcome: Outcome::Gone(EPOCH), epoch: EPOCH });
     assert_eq!(b.open(0, &a.seal(&b, 0, &answer)), Ok(Opened::Message(answer)));
 }
 

@@ -22,6 +22,7 @@ fn config() -> Config {
         candidates: Default::default(),
         ping_timeout: Span::ZERO,
         reset_on_nrp_change: true,
+        sabotage: Default::default(),
     }
 }
 

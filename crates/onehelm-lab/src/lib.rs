@@ -1,11 +1,17 @@
-//! Real `onehelm run` processes around emulated switches, and what their event logs show.
+//! The simulator in real time, with real `onehelm run` processes attached, and what event logs and recordings show.
 
+mod emulator;
+mod events;
+mod gateway;
+mod lab;
 mod log;
 mod processes;
-mod switches;
+mod replay;
 mod timeline;
 
+pub use events::EventLog;
+pub use lab::{Lab, Launcher, Setup};
 pub use log::{Log, Record, monotonic_ns};
 pub use processes::{Processes, dies_with_parent};
-pub use switches::Switches;
+pub use replay::{Difference, Replay};
 pub use timeline::{Tenure, Timeline};

@@ -1,7 +1,7 @@
 //! The merged event logs of several processes on one host.
 
 use rustix::time::{ClockId, clock_gettime};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// The clock of the event log.
@@ -11,7 +11,7 @@ pub fn monotonic_ns() -> u64 {
 }
 
 /// One line of an event log.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Record {
     /// When it happened.
     pub mono_ns: u64,
@@ -23,12 +23,16 @@ pub struct Record {
     /// The kind of event. `killed` is added here, since the process cannot log it.
     pub event: String,
     /// The new role.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub role: Option<String>,
     /// The term of that role.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub term: Option<u64>,
     /// Why the role changed.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     /// When the last role's authority ended.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub authority_ended_ns: Option<u64>,
     /// Every other field.
     #[serde(flatten)]

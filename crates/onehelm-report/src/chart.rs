@@ -1,7 +1,7 @@
 //! The sequence chart: a line for each actor, a row for each step, and an arrow for each message.
 
 use crate::story::{headline, is_timed};
-use crate::text::{html, shorten};
+use crate::text::{html, shorten, time};
 use onehelm_check::Trace;
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
@@ -11,7 +11,7 @@ const ROW: usize = 24;
 const WIDTH: usize = 660;
 const COLUMN: RangeInclusive<usize> = 72..=150;
 /// Room for the number and the time of each step.
-const MARGIN: usize = 130;
+const MARGIN: usize = 150;
 
 /// Every actor, in the order in which they first act or are sent to.
 fn actors(trace: &Trace) -> Vec<&str> {
@@ -71,7 +71,7 @@ pub(crate) fn chart(trace: &Trace, skipped: usize) -> String {
 
     let mut svg = format!(r#"<svg class="actors" width="{width}" height="{ROW}">"#);
     svg += &format!(
-        r#"<text x="44" y="16" class="margin">step</text><text x="104" y="16" class="margin">{}</text>"#,
+        r#"<text x="44" y="16" class="margin">step</text><text x="130" y="16" class="margin">{}</text>"#,
         if is_timed(trace) { "time" } else { "" }
     );
     for actor in &actors {
@@ -108,8 +108,11 @@ pub(crate) fn chart(trace: &Trace, skipped: usize) -> String {
         svg +=
             &format!(r#"<text x="44" y="{}" class="margin">{}</text>"#, y + 4, skipped + index + 1);
         if timed && (index == 0 || trace.steps[index - 1].time != step.time) {
-            svg +=
-                &format!(r#"<text x="104" y="{}" class="margin time">{}</text>"#, y + 4, step.time);
+            svg += &format!(
+                r#"<text x="130" y="{}" class="margin time">{}</text>"#,
+                y + 4,
+                time(trace, step.time)
+            );
         }
         let class = if step.action.actor.is_empty() { "nobody" } else { "label" };
         svg += &if step.action.actor.is_empty() {

@@ -1,7 +1,7 @@
 // Steps through a trace. Text from the model only ever reaches the page as `textContent`.
 "use strict";
 
-/** @typedef {{headline: string, remarks: string[], changes: [number, string][]}} Step */
+/** @typedef {{time: number, headline: string, remarks: string[], changes: [number, string][]}} Step */
 
 /**
  * @param {string} id
@@ -52,8 +52,16 @@ function showVariables(step) {
     const cell = byId(`v${variable}`);
     cell.textContent = value;
     cell.classList.toggle("changed", changed.has(variable));
+    for (const part of document.querySelectorAll(`#map [data-variable="${variable}"]`)) {
+      part.setAttribute("data-value", value);
+      part.querySelector(".value")?.replaceChildren(value);
+    }
   }
 }
+
+/** The role lanes, if there are any, and the times at their two ends. */
+const lanes = document.getElementById("lanes");
+const [firstTime, lastTime] = [Number(lanes?.dataset.from), Number(lanes?.dataset.to)];
 
 function showRow() {
   const chart = byId("chart");
@@ -78,6 +86,7 @@ function show(count) {
   const remarks = (step?.remarks ?? []).map((textContent) => Object.assign(document.createElement("li"), { textContent }));
   byId("remarks").replaceChildren(...remarks);
   showVariables(step);
+  lanes?.style.setProperty("--cursor", `${(100 * ((step?.time ?? firstTime) - firstTime)) / (lastTime - firstTime)}%`);
   showTimelines();
   showRow();
 }
@@ -107,6 +116,11 @@ byId("variables").addEventListener("click", (event) => {
   const { left, width } = timeline.getBoundingClientRect();
   const { from, count } = timelineRange();
   show(from + Math.floor(((event.clientX - left) / width) * count));
+});
+lanes?.addEventListener("click", (event) => {
+  const { left, width } = lanes.getBoundingClientRect();
+  const time = firstTime + ((event.clientX - left) / width) * (lastTime - firstTime);
+  show(steps.filter((step) => step.time <= time).length);
 });
 whole.addEventListener("change", showTimelines);
 byId("zoom").hidden = steps.length < WINDOW;

@@ -1,8 +1,9 @@
 //! One web page that needs nothing else.
 
 use crate::chart::chart;
+use crate::map::Map;
 use crate::story::{headline, is_timed, remarks};
-use crate::text::{html, inert};
+use crate::text::{html, inert, time};
 use crate::timelines::timelines;
 use onehelm_check::Trace;
 use serde_json::json;
@@ -18,6 +19,8 @@ pub struct Page<'a> {
     pub summary: &'a [String],
     /// A path to step through.
     pub trace: Option<&'a Trace>,
+    /// The system that the path is of.
+    pub map: Option<&'a Map>,
 }
 
 /// The page as HTML.
@@ -25,7 +28,7 @@ pub fn page(page: &Page) -> String {
     let (title, style) = (html(page.title), include_str!("page.css"));
     let summary: String =
         page.summary.iter().map(|line| format!("<p>{}</p>", html(line))).collect();
-    let body = page.trace.map(player).unwrap_or_default();
+    let body = page.trace.map(|trace| player(trace, page.map)).unwrap_or_default();
     format!(
         r#"<!DOCTYPE html>
 <html lang="en">
@@ -51,12 +54,13 @@ fn tail(whole: &Trace, skipped: usize) -> Trace {
     trace
 }
 
-fn player(whole: &Trace) -> String {
+fn player(whole: &Trace, map: Option<&Map>) -> String {
     let skipped = whole.steps.len().saturating_sub(MAX_STEPS);
     let trace = &tail(whole, skipped);
     let (steps, chart, [changing, constant]) =
         (trace.steps.len(), chart(trace, skipped), timelines(trace));
     let (data, script) = (data(trace, skipped), include_str!("page.js"));
+    let overview = map.map(|map| map.draw(trace)).unwrap_or_default();
     let note = match trace.cycle_from {
         Some(from) if from < steps => "The shaded steps repeat for ever.",
         Some(_) => "The last state stays for ever.",
@@ -69,6 +73,7 @@ fn player(whole: &Trace) -> String {
 <button id="forward" title="Right arrow">Forward</button><button id="last" title="End">End</button>
 <input id="slider" type="range" min="0" max="{steps}" value="0" aria-label="Step"><output id="position"></output><span>{note}</span>
 </nav>
+{overview}
 <main>
 <section id="chart" aria-label="Sequence chart">{chart}</section>
 <aside><h2 id="headline"></h2><ul id="remarks"></ul>
@@ -85,10 +90,10 @@ fn player(whole: &Trace) -> String {
 fn data(trace: &Trace, skipped: usize) -> String {
     let timed = is_timed(trace);
     let steps = trace.steps.iter().map(|step| {
-        let time = if timed { format!("At {}: ", step.time) } else { String::new() };
+        let time = if timed { format!("At {}: ", time(trace, step.time)) } else { String::new() };
         let changes: Vec<_> = step.changes.iter().map(|(variable, value)| json!([variable, inert(&value.to_string())])).collect();
-        let remarks: Vec<_> = remarks(step).map(|remark| inert(&remark)).collect();
-        json!({"headline": inert(&format!("{time}{} {}", step.action.actor, headline(step))), "remarks": remarks, "changes": changes})
+        let remarks: Vec<_> = remarks(trace, step).map(|remark| inert(&remark)).collect();
+        json!({"time": step.time, "headline": inert(&format!("{time}{} {}", step.action.actor, headline(step))), "remarks": remarks, "changes": changes})
     });
     json!({"skipped": skipped, "steps": steps.collect::<Vec<_>>()})
         .to_string()

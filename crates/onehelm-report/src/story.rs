@@ -1,6 +1,6 @@
 //! A trace in plain words: time, actor, message, and what changed.
 
-use crate::text::{inert, shorten};
+use crate::text::{inert, shorten, time};
 use onehelm_check::{Trace, TraceStep, Value};
 
 /// A longer story keeps its first and last steps.
@@ -18,10 +18,14 @@ pub(crate) fn headline(step: &TraceStep) -> String {
 }
 
 /// What it chose and sent.
-pub(crate) fn remarks(step: &TraceStep) -> impl Iterator<Item = String> {
+pub(crate) fn remarks(trace: &Trace, step: &TraceStep) -> impl Iterator<Item = String> {
     let sent = step.action.sent.iter().map(|sent| {
         let to = if sent.to == step.action.actor { "itself" } else { &sent.to };
-        let after = if sent.after > 0 { format!(", due in {}", sent.after) } else { String::new() };
+        let after = if sent.after > 0 {
+            format!(", due in {}", time(trace, sent.after))
+        } else {
+            String::new()
+        };
         format!("sends {} to {to}{after}", sent.label)
     });
     step.action.notes.iter().cloned().chain(sent)
@@ -41,7 +45,7 @@ pub fn story(trace: &Trace) -> String {
         .unwrap_or(0)
         .clamp(5, 24);
     let time_width = if is_timed(trace) {
-        trace.steps.last().map_or(0, |last| last.time.to_string().len().max(4) + 2)
+        trace.steps.iter().map(|step| time(trace, step.time).len()).fold(4, usize::max) + 2
     } else {
         0
     };
@@ -80,12 +84,12 @@ pub fn story(trace: &Trace) -> String {
         {
             lines.push(row(
                 &(index + 1).to_string(),
-                &step.time.to_string(),
+                &time(trace, step.time),
                 &step.action.actor,
                 &shorten(&headline(step), 200),
             ));
             lines.extend(
-                remarks(step)
+                remarks(trace, step)
                     .chain(changes)
                     .map(|detail| row("", "", "", &format!("  {}", shorten(&detail, 200)))),
             );

@@ -1,5 +1,6 @@
 //! Keeps text from being anything but text.
 
+use onehelm_check::Trace;
 use std::borrow::Cow;
 
 /// Replaces the characters that can steer a terminal, or reorder or break a line.
@@ -15,6 +16,15 @@ pub(crate) fn html(text: &str) -> String {
     entities
         .into_iter()
         .fold(inert(text), |text, (character, entity)| text.replace(character, entity))
+}
+
+/// A time of the trace, in its unit.
+pub(crate) fn time(trace: &Trace, time: u64) -> String {
+    match (trace.in_nanoseconds, time % 1_000_000) {
+        (false, _) => time.to_string(),
+        (true, 0) => format!("{}ms", time / 1_000_000),
+        (true, _) => format!("{:.3}ms", time as f64 / 1e6),
+    }
 }
 
 pub(crate) fn shorten(text: &str, length: usize) -> Cow<'_, str> {

@@ -55,7 +55,19 @@ fn a_story_cannot_steer_a_terminal_or_forge_a_line() {
 
 #[test]
 fn a_page_has_no_element_but_its_own_and_loads_nothing() {
-    let html = page(&Page { title: HOSTILE, summary: &[HOSTILE.into()], trace: Some(&trace(5)) });
+    let lane = onehelm_report::Lane { name: HOSTILE.into(), role: 0, authority: 0 };
+    let chain = onehelm_report::Chain {
+        switches: vec![(HOSTILE.into(), 0)],
+        links: vec![0, 0],
+        weather: 0,
+    };
+    let map = onehelm_report::Map { lanes: vec![lane.clone(), lane], chains: vec![chain] };
+    let html = page(&Page {
+        title: HOSTILE,
+        summary: &[HOSTILE.into()],
+        trace: Some(&trace(5)),
+        map: Some(&map),
+    });
     assert_inert(&html);
     assert_eq!((html.matches("<script").count(), html.matches("</script").count()), (2, 2));
     assert!(!html.contains("<img") && !html.contains("://") && html.contains("default-src 'none'"));
@@ -75,4 +87,17 @@ fn a_long_story_keeps_its_start_and_its_end() {
     let story = story(&trace(2_000));
     assert!(story.lines().count() < 1_000);
     assert!(["\n     1 ", "1800 steps", "\n  2000 "].iter().all(|part| story.contains(part)));
+}
+
+#[test]
+fn a_dump_has_every_variable_and_no_command_but_its_own() {
+    let (trace, dump) = (trace(5), onehelm_report::vcd(&trace(5)));
+    let mut parser = vcd::Parser::new(dump.as_bytes());
+    let header = parser.parse_header().unwrap();
+    assert_eq!(header.find_scope(&["onehelm"]).unwrap().items.len(), trace.initial.len());
+    let commands: Vec<_> = parser.map(Result::unwrap).collect();
+    let is_change = |command: &&vcd::Command| format!("{command:?}").starts_with("Change");
+    let changes = trace.steps.iter().map(|step| step.changes.len()).sum::<usize>();
+    assert_eq!(commands.iter().filter(is_change).count(), trace.initial.len() + changes);
+    assert!(dump.chars().all(|c| c.is_ascii_graphic() || c == ' ' || c == '\n'));
 }

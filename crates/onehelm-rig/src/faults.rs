@@ -2,7 +2,6 @@
 
 use crate::bridges::CHAINS;
 use crate::{Bridges, NODES, assert_succeeded};
-use onehelm_world::Fault;
 use std::io::Write;
 use std::process::{Child, Stdio};
 
@@ -10,6 +9,26 @@ const TABLE: &str = "table bridge faults {
     chain arriving { type filter hook prerouting priority 0; }
     chain leaving { type filter hook postrouting priority 0; }
 }";
+
+/// Something that is wrong with a network. Nodes and switches go by their names.
+#[derive(Clone, Debug)]
+pub enum Fault {
+    /// The switch passes nothing, and a witness on it is cut off.
+    Switch(String),
+    /// The link between these two neighbours passes nothing.
+    Link(String, String),
+    /// The link passes nothing from the first to the second.
+    OneWay(String, String),
+    /// Everything between the two nodes is lost, while both still reach the switches.
+    Heartbeats,
+}
+
+impl Fault {
+    /// A [`Fault::Link`].
+    pub fn link(one: &str, other: &str) -> Self {
+        Self::Link(one.into(), other.into())
+    }
+}
 
 /// A fault whose `nft` processes have started, and wait only for the end of their input.
 pub struct Armed(Vec<Child>);

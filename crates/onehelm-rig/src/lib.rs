@@ -7,7 +7,7 @@ mod faults;
 mod plant;
 
 pub use bridges::Bridges;
-pub use faults::Armed;
+pub use faults::{Armed, Fault};
 pub use plant::Plant;
 
 use std::process::{Command, Output};

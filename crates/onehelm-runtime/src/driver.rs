@@ -4,6 +4,7 @@ use crate::clock::{self, Alarm};
 use crate::control::{Desk, Snapshot};
 use crate::journal::{Journal, Note};
 use crate::net::{Net, Received};
+use crate::recording::Recorder;
 use crate::store::Store;
 use onehelm_core::pair::{Command, Config, Effect, Effects, Event, Input, Member};
 use onehelm_core::{Actor, BootId, Instant, ParticipantId, StoredTerms};
@@ -32,6 +33,7 @@ pub(crate) struct Driver<'a> {
     store: Store,
     journal: Journal,
     desk: Desk,
+    recorder: Option<Recorder>,
     disk_error: Option<ErrorKind>,
     stopped: bool,
 }
@@ -44,12 +46,22 @@ impl<'a> Driver<'a> {
         store: Store,
         mut journal: Journal,
         desk: Desk,
+        recorder: Option<Recorder>,
     ) -> Self {
         let now = clock::now();
         journal.note(now, Note::Started);
         let (member, effects) = Member::start(config, now, me, boot, stored);
-        let mut driver =
-            Self { config, member, net, store, journal, desk, disk_error: None, stopped: false };
+        let mut driver = Self {
+            config,
+            member,
+            net,
+            store,
+            journal,
+            desk,
+            recorder,
+            disk_error: None,
+            stopped: false,
+        };
         driver.carry_out(now, &effects);
         driver
     }
@@ -152,8 +164,14 @@ impl<'a> Driver<'a> {
 
     fn step(&mut self, input: Input) {
         let now = clock::now();
+        if let Some(recorder) = &mut self.recorder {
+            recorder.before_step(&self.member);
+        }
         let effects = self.member.handle(self.config, now, input);
         self.carry_out(now, &effects);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.step(now, input, &effects);
+        }
     }
 
     fn carry_out(&mut self, now: Instant, effects: &Effects) {

@@ -3,10 +3,11 @@
 use crate::driver::Driver;
 use crate::journal::{self, Journal};
 use crate::net::{Net, Sockets};
+use crate::recording::{Recorder, Tape};
 use crate::store::{Store, TermFile};
 use crate::{Result, control, host};
 use onehelm_core::link::Endpoint;
-use onehelm_core::pair::{Arbitration, Side};
+use onehelm_core::pair::Arbitration;
 use onehelm_core::{BootId, ParticipantId};
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
@@ -27,6 +28,8 @@ pub struct Options {
     pub events: Option<PathBuf>,
     /// Emulated switches to send everything through, instead of using the file's addresses.
     pub lab: Option<SocketAddr>,
+    /// Where to record every input and decision, and in how many bytes at most.
+    pub record: Option<(PathBuf, u64)>,
 }
 
 /// Runs a participant on the calling thread until SIGTERM or SIGINT has made it hand over.
@@ -45,6 +48,7 @@ pub fn run(
     system.warnings.iter().chain(&exposed).for_each(&warn);
     let (term_file, stored) = TermFile::open(&system.state_dir, name)?;
     let events = options.events.as_deref().map(journal::open_event_log).transpose()?;
+    let tape = options.record.as_ref().map(|(path, limit)| Tape::open(path, *limit)).transpose()?;
 
     let failed = |error: io::Error| Diagnostic::error(format!("cannot run `{name}`: {error}"));
     // Zero stands for "no process" in a datagram.
@@ -62,18 +66,22 @@ pub fn run(
     let (journal, mut helpers) = Journal::start(&system, me, events).map_err(failed)?;
     let (store, store_thread) = Store::start(term_file).map_err(failed)?;
     helpers.push(store_thread);
+    let (recorder, recording_thread) =
+        tape.map(|tape| Recorder::start(tape, &system, me)).transpose().map_err(failed)?.unzip();
+    helpers.extend(recording_thread);
     let desk = control::serve(&system, me).map_err(failed)?;
     host::apply(system.scheduling)?;
 
     let outcome =
-        Driver::start(&system.pair, (me, boot, stored), net, store, journal, desk).run(&signals);
+        Driver::start(&system.pair, (me, boot, stored), net, store, journal, desk, recorder)
+            .run(&signals);
     let_finish(&helpers);
     outcome.map_err(failed)
 }
 
 fn check_form(system: &System, me: ParticipantId, warn: impl Fn(&Diagnostic)) -> Result<()> {
     let (form, name) = (system.pair.arbitration, system.name(me));
-    if form != Arbitration::Lease && Side::of(me).is_none() {
+    if !system.has_process(me) {
         let cause = format!(
             "`{name}` needs no witness: under `{form}` arbitration the switch itself answers pings"
         );

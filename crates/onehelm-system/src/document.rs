@@ -205,6 +205,14 @@ impl Item {
         })
     }
 
+    /// A number, or `"any"` for no limit.
+    pub(crate) fn limit(&self, range: RangeInclusive<u8>) -> Result<Option<u8>> {
+        match self.text() {
+            Ok(_) => self.choice(&[("any", None)]),
+            Err(_) => self.integer(range).map(Some),
+        }
+    }
+
     pub(crate) fn span(&self, range: RangeInclusive<Span>) -> Result<Span> {
         let nanos = self.text().ok().and_then(parse_duration).map(|time| time.as_nanos());
         let span = nanos.and_then(|nanos| nanos.try_into().ok()).map(Span::from_nanos);

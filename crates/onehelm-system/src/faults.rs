@@ -3,50 +3,87 @@
 use crate::document::{Item, Result};
 use onehelm_core::Span;
 
-/// The faults that a system is meant to withstand. A running participant takes no notice of them.
+/// What `check` and `sim` may do to a system. A running participant takes no notice of it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Faults {
-    /// How many in one run.
+    /// How many in one run of `check`, or at once in `sim`.
     pub max: u32,
     /// Of which kinds.
     pub kinds: Vec<FaultKind>,
     /// How far apart at least.
     pub min_interval: Span,
+    /// How often `check` lets one loss, duplication or reordering fault strike. None is no limit.
+    pub bursts: Option<u8>,
 }
 
 /// A kind of fault.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FaultKind {
     /// A switch stops.
     Switch,
-    /// A link stops.
+    /// A link stops, in one direction or both.
     Link,
-    /// A participant stops for good.
+    /// A participant stops.
     Crash,
     /// A participant starts afresh.
     Restart,
     /// A participant stalls, then goes on.
     Pause,
-    /// One network loses any of its messages, for any length of time.
+    /// One network loses messages.
     Loss,
+    /// One network delivers messages again.
+    Duplication,
+    /// One network holds messages up while later ones pass.
+    Reordering,
+    /// A switch, link or participant comes back while other faults go on. It does not count.
+    Repair,
 }
 
-const KINDS: [(&str, FaultKind); 6] = [
+const KINDS: [(&str, FaultKind); 9] = [
     ("switch", FaultKind::Switch),
     ("link", FaultKind::Link),
     ("crash", FaultKind::Crash),
     ("restart", FaultKind::Restart),
     ("pause", FaultKind::Pause),
     ("loss", FaultKind::Loss),
+    ("duplication", FaultKind::Duplication),
+    ("reordering", FaultKind::Reordering),
+    ("repair", FaultKind::Repair),
 ];
 
+impl FaultKind {
+    /// The name in the system file.
+    pub fn name(self) -> &'static str {
+        KINDS[self as usize].0
+    }
+}
+
+impl Default for Faults {
+    fn default() -> Self {
+        let kinds = KINDS.into_iter().map(|(_, kind)| kind).filter(|&kind| kind <= FaultKind::Loss);
+        Self { max: 2, kinds: kinds.collect(), min_interval: Span::ZERO, bursts: Some(1) }
+    }
+}
+
+impl Faults {
+    /// Whether a fault of that kind can happen.
+    pub fn allow(&self, kind: FaultKind) -> bool {
+        self.max > 0 && self.kinds.contains(&kind)
+    }
+}
+
 pub(crate) fn read(item: &Item) -> Result<Faults> {
-    let table = item.table(&["max", "kinds", "min_interval"])?;
+    let table = item.table(&["max", "kinds", "min_interval", "bursts"])?;
     let kinds = |item: &Item| item.list()?.iter().map(|kind| kind.choice(&KINDS)).collect();
-    let intervals = Span::ZERO..=Span::from_millis(3_600_000);
+    let (usual, intervals) = (Faults::default(), Span::ZERO..=Span::from_millis(3_600_000));
+    let mut kinds: Vec<_> = table.or("kinds", usual.kinds, kinds)?;
+    kinds.sort();
+    kinds.dedup();
     Ok(Faults {
-        max: table.or("max", 2, |item| item.integer(0..=1_000_000))?,
-        kinds: table.or("kinds", KINDS.map(|(_, kind)| kind).into(), kinds)?,
-        min_interval: table.or("min_interval", Span::ZERO, |item| item.span(intervals.clone()))?,
+        max: table.or("max", usual.max, |item| item.integer(0..=1_000_000))?,
+        kinds,
+        min_interval: table
+            .or("min_interval", usual.min_interval, |item| item.span(intervals.clone()))?,
+        bursts: table.or("bursts", usual.bursts, |item| item.limit(1..=16))?,
     })
 }

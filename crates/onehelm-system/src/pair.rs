@@ -83,6 +83,7 @@ fn read_settings(table: &Item, networks: &[Network]) -> Result<Config> {
         candidates: Default::default(),
         ping_timeout: table.or("ping_timeout", heartbeat / 2, |item| item.span(periods.clone()))?,
         reset_on_nrp_change: table.or("reset_on_nrp_change", true, Item::flag)?,
+        sabotage: Default::default(),
     })
 }
 

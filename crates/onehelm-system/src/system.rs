@@ -2,9 +2,9 @@
 
 use crate::document::{Item, Result};
 use crate::key::KeyFile;
-use crate::{Faults, Network, faults, pair};
+use crate::{Assumptions, Faults, Network, assumptions, faults, pair};
 use onehelm_core::link::{Key, Profile};
-use onehelm_core::pair::{Config, Side};
+use onehelm_core::pair::{Arbitration, Config, Side};
 use onehelm_core::{MAX_NETWORKS, NetworkId, ParticipantId, Route};
 use onehelm_source::{Diagnostic, Source, did_you_mean};
 use sha2::{Digest, Sha256};
@@ -13,8 +13,18 @@ use std::path::{Path, PathBuf};
 
 const MAX_FILE_BYTES: u64 = 1024 * 1024;
 const FORMAT: i64 = 1;
-const KEYS: [&str; 9] =
-    ["format", "key_file", "state_dir", "pair", "network", "node", "switch", "faults", "runtime"];
+const KEYS: [&str; 10] = [
+    "format",
+    "key_file",
+    "state_dir",
+    "pair",
+    "network",
+    "node",
+    "switch",
+    "faults",
+    "check",
+    "runtime",
+];
 
 /// A system file that has passed every check.
 #[derive(Clone, Debug)]
@@ -26,7 +36,9 @@ pub struct System {
     /// The two nodes, then the NRP candidates, by [`ParticipantId`].
     pub participants: Vec<Participant>,
     /// The `[faults]` table.
-    pub faults: Option<Faults>,
+    pub faults: Faults,
+    /// The `[check]` table.
+    pub assumptions: Assumptions,
     /// The `[runtime]` table.
     pub scheduling: Scheduling,
     /// Where control sockets and stored terms are.
@@ -75,10 +87,13 @@ impl System {
         let key = root.require("key_file", "key_file = \"plant.key\"")?;
         let path = |item: &Item| Ok(base.join(item.text()?));
         Ok(Self {
+            assumptions: root.or("check", Assumptions::default(), |item| {
+                assumptions::read(item, config.heartbeat)
+            })?,
             pair: config,
             networks,
             participants,
-            faults: root.get("faults").map(faults::read).transpose()?,
+            faults: root.or("faults", Faults::default(), faults::read)?,
             scheduling: root.or("runtime", Scheduling::default(), read_scheduling)?,
             state_dir: root.or("state_dir", base.join("state"), path)?,
             warnings,
@@ -91,9 +106,19 @@ impl System {
         self.key_file.read()
     }
 
+    /// Whether there is anything at the path of the key.
+    pub fn has_key_file(&self) -> bool {
+        self.key_file.path.exists()
+    }
+
     /// Every participant.
     pub fn ids(&self) -> impl Iterator<Item = ParticipantId> + use<> {
         (0..).take(self.participants.len()).map(ParticipantId)
+    }
+
+    /// Whether a participant is one that `run` runs. An NRP that is only pinged is not.
+    pub fn has_process(&self, id: ParticipantId) -> bool {
+        self.pair.arbitration == Arbitration::Lease || Side::of(id).is_some()
     }
 
     /// The participant of that name.
@@ -134,8 +159,8 @@ impl System {
             .collect()
     }
 
-    /// The settings that participants must share. Addresses, paths of files, `rejoin`, `[runtime]`
-    /// and `[faults]` may differ.
+    /// The settings that participants must share. Addresses, paths of files, `rejoin`, `[runtime]`,
+    /// `[faults]` and `[check]` may differ.
     pub fn profile(&self) -> Profile {
         let pair = &self.pair;
         let (heartbeat, lease) = (pair.heartbeat, pair.lease());

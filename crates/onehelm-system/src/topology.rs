@@ -32,7 +32,8 @@ impl Network {
         self.hop_delay * (self.path.len() as u64 - 1)
     }
 
-    fn switches(&self) -> &[String] {
+    /// The path without the nodes at its ends.
+    pub fn switches(&self) -> &[String] {
         &self.path[1..self.path.len() - 1]
     }
 }

@@ -52,7 +52,7 @@ fn set_replaces_and_adds_settings_with_or_without_quotes() {
         (Span::from_millis(100), Rejoin::Acknowledge)
     );
     assert_eq!(system.participants[2].addresses[0], "10.1.0.9:99".parse().ok());
-    assert_eq!(system.faults.unwrap().kinds, [FaultKind::Crash, FaultKind::Loss]);
+    assert_eq!(system.faults.kinds, [FaultKind::Crash, FaultKind::Loss]);
     assert!(system.scheduling.lock_memory);
 
     let error = parse(EXAMPLE, &["pair.hartbeat=1s"]).unwrap_err().to_string();

@@ -1,5 +1,18 @@
-//! The links and switches around a system's participants, and their faults.
+//! Links, switches, drifting clocks and faults around the state machines that are deployed.
+//!
+//! [`PairModel`] is every run, for the checker. [`Simulation`] is one run, from a seed or in the lab.
+//! A [`Chronicle`] tells of either.
 
-mod fabric;
+mod chronicle;
+mod host;
+mod layout;
+mod search;
+mod sim;
+mod timing;
 
-pub use fabric::{Fabric, Fault};
+pub use chronicle::{Account, Chronicle, Happening, Observer, decision, label};
+pub use host::Letter;
+pub use layout::{Lane, Layout};
+pub use search::{Bounds, Explanation, PairModel};
+pub use sim::{Breach, Crossing, Failure, Histogram, Simulation, Tally, Trial};
+pub use timing::{Spacing, Timing};

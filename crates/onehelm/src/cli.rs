@@ -1,9 +1,14 @@
 //! The command line.
 
 use crate::Result;
-use crate::verify::{CheckArgs, SimArgs, SweepArgs};
+use crate::lab::LabArgs;
+use crate::replay::ReplayArgs;
+use crate::timing::TimingArgs;
+use crate::units::parse_size;
+use crate::verify::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
 use onehelm_core::ParticipantId;
+use onehelm_runtime::recording::SIZES;
 use onehelm_system::System;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -43,9 +48,15 @@ pub(crate) enum Command {
         /// Append the event log to this file; `-` is standard output
         #[arg(long, value_name = "PATH")]
         events: Option<PathBuf>,
-        /// Send everything through emulated switches at this address, as the demo does
+        /// Send everything through the emulated switches of `onehelm lab` at this address
         #[arg(long, value_name = "IP:PORT")]
         lab: Option<SocketAddr>,
+        /// Record every input and decision, for `replay`. The older half goes to PATH.old
+        #[arg(long, value_name = "PATH")]
+        record: Option<PathBuf>,
+        /// The most that the two files of the recording hold together
+        #[arg(long, value_name = "SIZE", default_value = "64M", requires = "record", value_parser = parse_record_size)]
+        record_size: u64,
     },
     /// Show a running participant's role and paths, and whether a takeover could happen
     Status(Query),
@@ -59,29 +70,56 @@ pub(crate) enum Command {
         #[arg(long)]
         force: bool,
     },
-    /// Search every state of a Rebeca model
+    /// Search every run of a system file or a Rebeca model
     Check(CheckArgs),
-    /// Make seeded random runs of a Rebeca model
+    /// Make seeded random runs of a system file or a Rebeca model
     Sim(SimArgs),
-    /// Check a Rebeca model for each value of one `env`
+    /// Check a system file or a Rebeca model for each value of one setting
     Sweep(SweepArgs),
+    /// Join the results of `sim` or `sweep` that were made with `--shard`
+    Merge(MergeArgs),
+    /// Show the times that follow from a system file
+    Timing(TimingArgs),
+    /// Emulate a system's switches in real time, for real processes to attach to
+    Lab(LabArgs),
+    /// Feed a recording to the state machines, and compare their decisions with it
+    Replay(ReplayArgs),
+}
+
+fn parse_record_size(text: &str) -> std::result::Result<u64, String> {
+    Some(parse_size(text)?)
+        .filter(|size| SIZES.contains(size))
+        .ok_or("it must be from 1M to 2G".into())
+}
+
+/// A system file, and what replaces its settings.
+#[derive(Args)]
+pub(crate) struct SystemArgs {
+    /// The system file
+    pub file: PathBuf,
+    /// Replace a setting of the file, as in `--set pair.heartbeat=20ms`
+    #[arg(long = "set", value_name = "NAME=VALUE")]
+    pub overrides: Vec<String>,
+}
+
+impl SystemArgs {
+    pub(crate) fn load(&self) -> Result<System> {
+        System::load(&self.file, &self.overrides)
+    }
 }
 
 /// One participant of a system.
 #[derive(Args)]
 pub(crate) struct Target {
-    /// The system file
-    file: PathBuf,
+    #[command(flatten)]
+    system: SystemArgs,
     /// The participant
     name: String,
-    /// Replace a setting of the file, as in `--set pair.heartbeat=20ms`
-    #[arg(long = "set", value_name = "NAME=VALUE")]
-    overrides: Vec<String>,
 }
 
 impl Target {
     pub(crate) fn load(&self) -> Result<(System, ParticipantId)> {
-        let system = System::load(&self.file, &self.overrides)?;
+        let system = self.system.load()?;
         let participant = system.find(&self.name)?;
         Ok((system, participant))
     }

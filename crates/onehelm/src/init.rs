@@ -1,7 +1,7 @@
 //! `onehelm init`
 
 use crate::Result;
-use crate::output::say;
+use crate::output::{cannot_write, say};
 use onehelm_core::link::Key;
 use onehelm_source::Diagnostic;
 use std::fs::{self, File};
@@ -21,8 +21,8 @@ pub(crate) fn run(dir: &Path) -> Result<ExitCode> {
     let file = write_files(dir)?;
     say(format_args!(
         "wrote {}\n{key_was} {}\n\n\
-         Put your addresses into the system file, copy both files to every host, and start each\n\
-         participant with `onehelm run {SYSTEM_FILE} NAME`.",
+         Put your network into the system file, and prove it with `onehelm check {SYSTEM_FILE}`. Then\n\
+         copy both files to every host, and start each participant with `onehelm run {SYSTEM_FILE} NAME`.",
         file.display(),
         key.display()
     ));
@@ -31,24 +31,29 @@ pub(crate) fn run(dir: &Path) -> Result<ExitCode> {
 
 /// Returns the system file's path. Nothing is ever overwritten: a key that is there is kept.
 pub(crate) fn write_files(dir: &Path) -> Result<PathBuf> {
-    let (file, key) = (dir.join(SYSTEM_FILE), dir.join(KEY_FILE));
+    let file = dir.join(SYSTEM_FILE);
     if file.exists() {
         let cause = format!("{} already exists", file.display());
         return Err(Diagnostic::error(cause).fix("name another directory, or move that file away"));
     }
+    ensure_key(dir)?;
+    create(&file, 0o644, TEMPLATE.as_bytes()).map_err(|error| cannot_write(&file, &error))?;
+    Ok(file)
+}
+
+/// Returns the path of the key in `dir`, and makes both if they are missing.
+pub(crate) fn ensure_key(dir: &Path) -> Result<PathBuf> {
+    let key = dir.join(KEY_FILE);
     let write = || {
         fs::create_dir_all(dir)?;
-        if !key.exists() {
-            let mut secret = [0; Key::MIN_LEN];
-            getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
-            create(&key, 0o600, &secret)?;
-        }
-        create(&file, 0o644, TEMPLATE.as_bytes())
+        let mut secret = [0; Key::MIN_LEN];
+        getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
+        if key.exists() { Ok(()) } else { create(&key, 0o600, &secret) }
     };
     write().map_err(|error| {
         Diagnostic::error(format!("cannot write in {}: {error}", dir.display()))
     })?;
-    Ok(file)
+    Ok(key)
 }
 
 fn create(path: &Path, mode: u32, contents: &[u8]) -> io::Result<()> {

@@ -2,9 +2,10 @@
 
 use super::turn::{Change, Turn};
 use super::watch::Watch;
-use super::{Answer, Config, Nrp, NrpId, Obstacle, Outcome, Reason, Request, Side};
+use super::{Answer, Nrp, NrpId, Obstacle, Outcome, Reason, Request, Rule};
 use crate::relabel::relabel_fields;
-use crate::{Instant, Span, Term};
+use crate::wire::wire_struct;
+use crate::{Instant, Term};
 
 /// Each heartbeat makes a new one, which gives up any claim in flight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,12 +28,15 @@ struct ClearPath {
 
 relabel_fields!(Backup: term, nrp, promised, clear_path; claiming);
 relabel_fields!(ClearPath: from, to);
+wire_struct!(Backup: term, nrp, promised, claiming, clear_path);
+wire_struct!(ClearPath: from, to);
 
 impl Backup {
     /// Adopts a view, and says when the first tick is due if no heartbeat follows.
     pub(super) fn new(turn: &Turn, term: Term, nrp: Option<Nrp>) -> (Self, Instant) {
-        let promised = turn.now + turn.config.lease();
         let heartbeat = turn.config.heartbeat;
+        let is_hasty = turn.config.sabotage.breaks(Rule::KeepPromise);
+        let promised = turn.now + if is_hasty { heartbeat / 2 } else { turn.config.lease() };
         let tick = if turn.has_witnesses() { promised } else { turn.now + heartbeat * 3 / 2 };
         (Self { term, nrp, promised, claiming: false, clear_path: None }, tick)
     }
@@ -68,11 +72,13 @@ impl Backup {
             self.promised = self.promised.max(turn.now - turn.config.authority());
         }
 
-        for &id in turn.config.candidates_of(turn.side.other()) {
-            let claim = self.nrp.filter(|nrp| nrp.id == id && overdue && has_term);
-            turn.ask(id, claim.map_or(Request::Probe, |nrp| Request::Claim(nrp.epoch)));
+        if let Some(nrp) = self.nrp {
+            turn.ask(
+                nrp.id,
+                if overdue && has_term { Request::Claim(nrp.epoch) } else { Request::Probe },
+            );
         }
-        let decisive = self.clear_path.map(|path| path.from + Self::silence_needed(turn.config));
+        let decisive = self.clear_path.map(|path| path.from + turn.config.silence_needed());
         if let Some(decisive) = decisive.filter(|&decisive| turn.now < decisive) {
             *next_tick = decisive.min(*next_tick);
         }
@@ -90,7 +96,7 @@ impl Backup {
         if !turn.has_witnesses() {
             return self.on_echo(turn, answer.stamp.at);
         }
-        if !self.is_overdue(answer.stamp.at) {
+        if !self.is_overdue(answer.stamp.at) && !turn.config.sabotage.breaks(Rule::GiveUpClaim) {
             return None;
         }
         match answer.outcome {
@@ -117,22 +123,17 @@ impl Backup {
             _ => ClearPath { from: turn.now, to: sent },
         };
         self.clear_path = Some(path);
-        let proven = path.to - path.from >= Self::silence_needed(config);
+        let proven = path.to - path.from >= config.silence_needed();
         proven.then_some(Change::TakeOver(Reason::NrpAnswered))
     }
 
-    /// The primary's authority, and the time in which its last heartbeat would have arrived.
-    fn silence_needed(config: &Config) -> Span {
-        config.outlast(config.authority() + config.transit)
-    }
-
     /// Whether this node would take over if the primary died now.
-    pub(super) fn takeover(&self, now: Instant, watch: &Watch, side: Side) -> Result<(), Obstacle> {
+    pub(super) fn takeover(&self, now: Instant, watch: &Watch) -> Result<(), Obstacle> {
         let nrp = self.nrp.ok_or(Obstacle::NoNrp)?;
         match watch.reached(nrp.id) {
             None => Err(Obstacle::BackupCannotReachNrp),
             Some(reached) if reached != nrp => Err(Obstacle::NrpChanging),
-            Some(_) if self.is_overdue(now) && watch.shows_lease_of(side.other()) => {
+            Some(_) if self.is_overdue(now) && watch.shows_peers_lease() => {
                 Err(Obstacle::LeaseHeld)
             }
             Some(_) => Ok(()),

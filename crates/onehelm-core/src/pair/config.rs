@@ -1,5 +1,6 @@
 //! What every member of a pair is told alike.
 
+use super::{Rule, Sabotage};
 use crate::{MAX_NETWORKS, NetworkId, ParticipantId, Route, Span};
 use core::fmt;
 
@@ -33,6 +34,8 @@ pub struct Config {
     pub ping_timeout: Span,
     /// For [`Arbitration::Published`]: whether word of a new NRP counts as a heartbeat.
     pub reset_on_nrp_change: bool,
+    /// Nothing, outside tests.
+    pub sabotage: Sabotage,
 }
 
 impl Config {
@@ -53,14 +56,32 @@ impl Config {
         self.outlast(self.longest_ping_gap())
     }
 
+    /// How far back a member tells instants apart. Of older ones, only the order matters.
+    pub fn memory(&self) -> Span {
+        match self.arbitration {
+            Arbitration::Ping => self.silence_needed() + self.longest_ping_gap(),
+            Arbitration::Lease | Arbitration::Published => self.authority(),
+        }
+    }
+
+    /// For [`Arbitration::Ping`]: how long a backup must hear echoes and no heartbeat. That is the
+    /// primary's authority, counted from a last ping that may have got through while the heartbeats
+    /// then on their way did not.
+    pub fn silence_needed(&self) -> Span {
+        self.outlast(self.authority() + self.transit + self.heartbeat)
+    }
+
     /// From one ping to the echo of the next, with room for a heartbeat that is late.
     pub(super) fn longest_ping_gap(&self) -> Span {
         (self.heartbeat + self.transit) * 2
     }
 
     /// `span` with the drift margin added.
-    pub(super) fn outlast(&self, span: Span) -> Span {
+    pub fn outlast(&self, span: Span) -> Span {
         const MILLION: u128 = 1_000_000;
+        if self.sabotage.breaks(Rule::DriftMargin) {
+            return span;
+        }
         let drift = u128::from(self.drift_ppm);
         let nanos = (u128::from(span.nanos()) * (MILLION + drift)).div_ceil(MILLION - drift);
         Span::from_nanos(nanos.try_into().unwrap_or(u64::MAX))

@@ -1,6 +1,7 @@
 //! What a pair and its operator say to each other.
 
 use super::{NrpId, Side};
+use crate::wire::wire_as;
 use crate::{Instant, Term};
 use core::fmt;
 
@@ -18,6 +19,9 @@ pub enum Role {
 }
 
 impl Role {
+    /// Every role.
+    pub const ALL: [Self; 4] = [Self::Waiting, Self::Backup, Self::Primary, Self::Failed];
+
     /// The name in logs and in `status`.
     pub fn name(self) -> &'static str {
         match self {
@@ -82,6 +86,11 @@ macro_rules! worded {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum $name { $(#[doc = $words] $variant,)* }
+
+        // Recordings store a variant's place, so a new one goes at the end.
+        wire_as!($name => u8, |variant| variant as u8, |place| {
+            [$($name::$variant),*].get(usize::from(place)).copied()
+        });
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

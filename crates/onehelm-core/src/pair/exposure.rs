@@ -6,6 +6,7 @@
 use super::{Nrp, NrpId};
 use crate::Instant;
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Exposure {
@@ -17,7 +18,7 @@ pub(super) struct Exposure {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Offer {
     nrp: Nrp,
-    /// The latest round that the NRP has granted.
+    /// During a change, the latest round that the NRP has granted.
     granted: Option<Instant>,
 }
 
@@ -31,6 +32,9 @@ struct Proposal {
 relabel_fields!(Exposure: agreed, proposal);
 relabel_fields!(Offer: nrp, granted);
 relabel_fields!(Proposal: offer, since);
+wire_struct!(Exposure: agreed, proposal);
+wire_struct!(Offer: nrp, granted);
+wire_struct!(Proposal: offer, since);
 
 impl Exposure {
     fn offers(&self) -> impl Iterator<Item = Offer> {
@@ -79,17 +83,22 @@ impl Exposure {
     /// The peer has acknowledged `round`, so it holds no earlier view.
     pub(super) fn acknowledged(&mut self, round: Instant) {
         if let Some(proposal) = self.proposal.take_if(|proposal| proposal.since <= Some(round)) {
-            self.agreed = proposal.offer;
+            self.agreed = proposal.offer.map(|offer| Offer { granted: None, ..offer });
         }
     }
 
-    pub(super) fn granted(&mut self, nrp: Nrp, round: Instant) {
+    /// Notes a grant, and returns the latest round up to it for which every NRP holds off the peer.
+    pub(super) fn granted(&mut self, nrp: Nrp, round: Instant) -> Option<Instant> {
+        if self.nrps().all(|offered| offered == nrp) {
+            return Some(round);
+        }
         for offer in self.slots().flatten().filter(|offer| offer.nrp == nrp) {
             offer.granted = offer.granted.max(Some(round));
         }
+        self.covered(round)
     }
 
-    /// The latest round, up to `round`, for which every NRP holds off the peer.
+    /// The latest round, up to `round`, that every NRP is known to have granted.
     pub(super) fn covered(&self, round: Instant) -> Option<Instant> {
         self.offers().try_fold(round, |covered, offer| Some(covered.min(offer.granted?)))
     }

@@ -3,9 +3,10 @@
 use super::exposure::Exposure;
 use super::turn::{Change, Turn};
 use super::watch::Watch;
-use super::{Answer, Nrp, NrpId, Outcome, Reason, Request, Standing};
+use super::{Answer, Nrp, NrpId, NrpSet, Outcome, Reason, Request, Standing};
 use crate::Instant;
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Idle {
@@ -26,6 +27,8 @@ pub(super) struct Comeback {
 
 relabel_fields!(Idle: standing, comeback; reason, failed);
 relabel_fields!(Comeback: exposure; wait);
+wire_struct!(Idle: reason, standing, failed, comeback);
+wire_struct!(Comeback: exposure, wait);
 
 impl Comeback {
     pub(super) fn new(turn: &Turn, mut exposure: Exposure) -> Option<Self> {
@@ -36,12 +39,29 @@ impl Comeback {
         // Only a witness can close an epoch.
         (exposure.is_empty() || turn.has_witnesses()).then_some(Self { exposure, wait })
     }
+
+    /// First the NRPs that it must close, then those at which a promoted peer would hold a lease.
+    fn watches(&self, turn: &Turn, id: NrpId) -> bool {
+        let is_peers = turn.config.candidates_of(turn.side.other()).contains(&id);
+        self.wait <= 1
+            && if self.exposure.is_empty() { is_peers } else { self.exposure.at(id).is_some() }
+    }
 }
 
 impl Idle {
-    pub(super) fn tick(&mut self, turn: &mut Turn, watch: &mut Watch) -> Option<Change> {
-        let peer_leads = watch.shows_lease_of(turn.side.other());
-        watch.probe(turn, turn.config.nrps());
+    pub(super) fn tick(
+        &mut self,
+        turn: &mut Turn,
+        watch: &mut Watch,
+        promoting: bool,
+    ) -> Option<Change> {
+        let peer_leads = watch.shows_peers_lease();
+        let is_of_interest = |id| {
+            promoting
+                || self.comeback.is_some_and(|comeback| !self.failed && comeback.watches(turn, id))
+        };
+        let nrps: NrpSet = turn.config.nrps().filter(|&id| is_of_interest(id)).collect();
+        watch.ask(turn, Request::Inquire, turn.config.nrps().filter(|&id| nrps.contains(id)));
 
         let comeback = self.comeback.as_mut().filter(|_| !self.failed && !peer_leads)?;
         if comeback.wait > 0 {
@@ -63,7 +83,10 @@ impl Idle {
     pub(super) fn on_answer(&mut self, id: NrpId, answer: Answer) {
         let Some(comeback) = &mut self.comeback else { return };
         match answer.outcome {
-            Outcome::Closed(epoch) => comeback.exposure.closed(Nrp { id, epoch }),
+            Outcome::Closed(epoch) if comeback.exposure.at(id).is_some() => {
+                comeback.exposure.closed(Nrp { id, epoch });
+                comeback.wait = comeback.wait.max(comeback.exposure.is_empty().into());
+            }
             Outcome::Gone(epoch)
                 if comeback.exposure.nrps().any(|nrp| nrp == Nrp { id, epoch }) =>
             {

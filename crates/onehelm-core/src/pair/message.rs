@@ -129,6 +129,8 @@ pub struct Ask {
 pub enum Request {
     /// Only answer.
     Probe,
+    /// From a node that might lead without a vote: say who else may be leading.
+    Inquire,
     /// From the primary of that term: grant no claim for a lease.
     Renew(Term),
     /// From a backup: close this epoch for me, if its lease has run out.
@@ -137,19 +139,15 @@ pub enum Request {
     Close(Epoch),
 }
 
-/// A witness's answer, with its state after the request.
+/// A witness's answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Answer {
     /// The request that it answers.
     pub stamp: Stamp,
     /// What came of the request.
     pub outcome: Outcome,
-    /// The current epoch.
+    /// The epoch after the request.
     pub epoch: Epoch,
-    /// The node whose lease is running.
-    pub holder: Option<Side>,
-    /// The highest term for which a lease was ever renewed here.
-    pub highest: Term,
 }
 
 /// What came of a request to a witness.
@@ -157,6 +155,8 @@ pub struct Answer {
 pub enum Outcome {
     /// It was a probe.
     Noted,
+    /// The node whose lease is running, and the highest term for which one was ever renewed here.
+    Found(Option<Side>, Term),
     /// No claim on the current epoch will be granted for a lease.
     Renewed,
     /// The claim on this epoch is granted.
@@ -178,25 +178,26 @@ wire_struct!(Ack: term, stamp, boot, fit, reaches);
 wire_struct!(Hello: stamp, standing, spent, floor);
 wire_struct!(Vote: stamp, spent);
 wire_struct!(Ask: stamp, request);
-wire_struct!(Answer: stamp, outcome, epoch, holder, highest);
+wire_struct!(Answer: stamp, outcome, epoch);
 wire_struct!(Epoch: boot, count);
 wire_struct!(Nrp: id, epoch);
 wire_enum!(Standing: 0 => Unfit, 1 => Cold, 2 => Warm(term, place));
 wire_enum!(Place: 0 => Deposed, 1 => Backup, 2 => Alone);
-wire_enum!(Request: 0 => Probe, 1 => Renew(term), 2 => Claim(epoch), 3 => Close(epoch));
+wire_enum!(Request: 0 => Probe, 1 => Renew(term), 2 => Claim(epoch), 3 => Close(epoch), 4 => Inquire);
 wire_enum!(Outcome:
     0 => Noted, 1 => Renewed, 2 => Won(epoch), 3 => Closed(epoch), 4 => Busy(rest), 5 => Gone(epoch),
+    6 => Found(holder, highest),
 );
 wire_enum!(Side: 0 => First, 1 => Second);
 wire_as!(NrpId => u8, |id| id.0, |raw| (usize::from(raw) < MAX_NRPS).then_some(NrpId(raw)));
 wire_as!(NrpSet => u8, |set| set.0, |raw| Some(NrpSet(raw)));
 
-relabel_fields!(Heartbeat: term, stamp, backup, nrp);
-relabel_fields!(Ack: term, stamp, boot; fit, reaches);
+relabel_fields!(Heartbeat: term, stamp, nrp; backup);
+relabel_fields!(Ack: term, stamp; boot, fit, reaches);
 relabel_fields!(Hello: stamp, standing, spent, floor);
 relabel_fields!(Vote: stamp, spent);
 relabel_fields!(Ask: stamp, request);
-relabel_fields!(Answer: stamp, outcome, epoch, highest; holder);
+relabel_fields!(Answer: stamp, outcome, epoch);
 relabel_fields!(Nrp: epoch; id);
 
 impl Relabel for Message {
@@ -215,7 +216,7 @@ impl Relabel for Message {
 
 impl Relabel for Epoch {
     fn relabel(&mut self, labels: &mut impl Labels) {
-        labels.epoch(&mut self.boot, &mut self.count);
+        labels.epoch(self.boot, &mut self.count);
     }
 }
 
@@ -230,7 +231,7 @@ impl Relabel for Standing {
 impl Relabel for Request {
     fn relabel(&mut self, labels: &mut impl Labels) {
         match self {
-            Self::Probe => {}
+            Self::Probe | Self::Inquire => {}
             Self::Renew(term) => term.relabel(labels),
             Self::Claim(epoch) | Self::Close(epoch) => epoch.relabel(labels),
         }
@@ -241,6 +242,7 @@ impl Relabel for Outcome {
     fn relabel(&mut self, labels: &mut impl Labels) {
         match self {
             Self::Noted | Self::Renewed | Self::Busy(_) => {}
+            Self::Found(_, highest) => highest.relabel(labels),
             Self::Won(epoch) | Self::Closed(epoch) | Self::Gone(epoch) => epoch.relabel(labels),
         }
     }

@@ -15,6 +15,8 @@ mod message;
 mod node;
 mod primary;
 pub mod published;
+mod recorded;
+mod sabotage;
 mod terms;
 mod turn;
 mod watch;
@@ -28,6 +30,7 @@ pub use message::{
     Vote,
 };
 pub use node::Node;
+pub use sabotage::{Rule, Sabotage};
 pub use witness::Witness;
 
 /// What happens to a member of a pair.

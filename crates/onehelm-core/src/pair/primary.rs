@@ -4,9 +4,10 @@ use super::exposure::Exposure;
 use super::turn::Turn;
 use super::watch::Watch;
 use super::{
-    Ack, Answer, Config, Heartbeat, Message, Nrp, NrpId, NrpSet, Obstacle, Outcome, Request,
+    Ack, Answer, Config, Heartbeat, Message, Nrp, NrpId, NrpSet, Obstacle, Outcome, Request, Rule,
 };
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 use crate::{BootId, Instant, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,7 +32,9 @@ struct Peer {
 }
 
 relabel_fields!(Primary: term, until, exposure, peer);
-relabel_fields!(Peer: boot, round; age, fit, reaches);
+relabel_fields!(Peer: round; boot, age, fit, reaches);
+wire_struct!(Primary: term, until, exposure, peer);
+wire_struct!(Peer: boot, round, age, fit, reaches);
 
 impl Primary {
     /// A new primary has offered no view, so its peer can claim nowhere.
@@ -61,7 +64,6 @@ impl Primary {
             self.earn(turn.config, turn.now);
         }
 
-        // The heartbeat goes first, so that a ping which gets through shows that it did too.
         turn.tell_peer(Message::Heartbeat(Heartbeat {
             term: self.term,
             stamp: turn.stamp(),
@@ -121,12 +123,17 @@ impl Primary {
 
     pub(super) fn on_answer(&mut self, config: &Config, id: NrpId, answer: Answer) {
         let round = answer.stamp.at;
-        match answer.outcome {
+        let covered = match answer.outcome {
             Outcome::Renewed => self.exposure.granted(Nrp { id, epoch: answer.epoch }, round),
-            Outcome::Closed(epoch) => self.exposure.closed(Nrp { id, epoch }),
+            Outcome::Closed(epoch) => {
+                self.exposure.closed(Nrp { id, epoch });
+                self.exposure.covered(round)
+            }
             _ => return,
-        }
-        if let Some(covered) = self.exposure.covered(round) {
+        };
+        let is_careless =
+            config.sabotage.breaks(Rule::NeedEveryNrp) && self.exposure.at(id).is_some();
+        if let Some(covered) = covered.or(is_careless.then_some(round)) {
             self.earn(config, covered);
         }
     }

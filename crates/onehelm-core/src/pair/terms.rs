@@ -3,6 +3,7 @@
 
 use super::Side;
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 use crate::{StoredTerms, Term};
 
 impl Side {
@@ -24,6 +25,7 @@ pub(super) struct Terms {
 }
 
 relabel_fields!(Terms: known, spent, durable; disk_failing);
+wire_struct!(Terms: known, spent, durable, disk_failing);
 
 impl Terms {
     /// An earlier process may have led the term that it reserved, so that term is spent.

@@ -2,8 +2,9 @@
 
 use super::Epoch;
 use super::turn::Turn;
-use super::{Answer, Config, MAX_NRPS, Nrp, NrpId, NrpSet, Request, Side};
+use super::{Answer, Config, MAX_NRPS, Nrp, NrpId, NrpSet, Outcome, Request, Side};
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Watch {
@@ -16,11 +17,13 @@ struct Sighting {
     /// Rounds begun since.
     age: u8,
     epoch: Epoch,
-    holder: Option<Side>,
+    peer_holds_lease: bool,
 }
 
 relabel_fields!(Watch: sightings);
-relabel_fields!(Sighting: epoch; age, holder);
+relabel_fields!(Sighting: epoch; age, peer_holds_lease);
+wire_struct!(Watch: sightings);
+wire_struct!(Sighting: age, epoch, peer_holds_lease);
 
 impl Watch {
     /// Begins a round, and forgets candidates that have missed `max_missed` of them.
@@ -32,17 +35,26 @@ impl Watch {
         }
     }
 
-    /// Begins a round with a probe of each of `nrps`.
-    pub(super) fn probe(&mut self, turn: &mut Turn, nrps: impl IntoIterator<Item = NrpId>) {
+    /// Begins a round with a request to each of `nrps`.
+    pub(super) fn ask(
+        &mut self,
+        turn: &mut Turn,
+        request: Request,
+        nrps: impl IntoIterator<Item = NrpId>,
+    ) {
         self.age(turn.config);
         for nrp in nrps {
-            turn.ask(nrp, Request::Probe);
+            turn.ask(nrp, request);
         }
     }
 
-    pub(super) fn note(&mut self, nrp: NrpId, answer: &Answer) {
+    pub(super) fn note(&mut self, nrp: NrpId, answer: &Answer, peer: Side) {
+        let peer_holds_lease = match answer.outcome {
+            Outcome::Found(holder, _) => holder == Some(peer),
+            outcome => matches!(outcome, Outcome::Busy(_)),
+        };
         if let Some(slot) = self.sightings.get_mut(nrp.index()) {
-            *slot = Some(Sighting { age: 0, epoch: answer.epoch, holder: answer.holder });
+            *slot = Some(Sighting { age: 0, epoch: answer.epoch, peer_holds_lease });
         }
     }
 
@@ -61,8 +73,8 @@ impl Watch {
         config.nrps().filter(|&id| self.reached(id).is_some()).collect()
     }
 
-    /// Whether any witness has lately said that `side` holds its lease.
-    pub(super) fn shows_lease_of(&self, side: Side) -> bool {
-        self.sightings.iter().flatten().any(|sighting| sighting.holder == Some(side))
+    /// Whether any witness has lately said that the peer holds its lease.
+    pub(super) fn shows_peers_lease(&self) -> bool {
+        self.sightings.iter().flatten().any(|sighting| sighting.peer_holds_lease)
     }
 }

@@ -2,9 +2,10 @@
 
 use super::{
     Answer, Ask, Command, Config, Effect, Effects, Epoch, Event, Input, Message, Outcome, Refusal,
-    Request, Side,
+    Request, Rule, Side,
 };
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 use crate::{Actor, BootId, Instant, Route, StoredTerms, Term};
 
 /// Lets exactly one node close each of its epochs, and lets a backup do so only once the primary's
@@ -38,6 +39,9 @@ struct Closure {
 relabel_fields!(Witness: epoch, lease, closure, highest);
 relabel_fields!(Lease: until; holder);
 relabel_fields!(Closure: epoch; by, claimed);
+wire_struct!(Witness: epoch, lease, closure, highest);
+wire_struct!(Lease: holder, until);
+wire_struct!(Closure: epoch, by, claimed);
 
 impl Witness {
     /// A witness in the first epoch of a new process.
@@ -67,17 +71,23 @@ impl Witness {
         let (highest_before, epoch_before) = (self.highest, self.epoch);
         let outcome = match ask.request {
             Request::Probe => Outcome::Noted,
+            Request::Inquire => Outcome::Found(self.holder(now), self.highest),
             Request::Renew(term) => {
                 self.lease = Some(Lease { holder: asker, until: now + config.lease() });
                 self.highest = self.highest.max(term);
                 Outcome::Renewed
             }
-            Request::Claim(epoch) => self.claim(now, asker, epoch),
+            Request::Claim(epoch) => {
+                if config.sabotage.breaks(Rule::RefuseOtherBoot) && self.closure.is_none() {
+                    self.epoch = epoch;
+                }
+                self.claim(now, asker, epoch)
+            }
             Request::Close(epoch) => self.close(asker, epoch),
         };
 
-        let (epoch, holder, highest) = (self.epoch, self.holder(now), self.highest);
-        let answer = Answer { stamp: ask.stamp, outcome, epoch, holder, highest };
+        let (epoch, highest) = (self.epoch, self.highest);
+        let answer = Answer { stamp: ask.stamp, outcome, epoch };
         effects.push(Effect::Send(from, Message::Answer(answer)));
         if highest != highest_before {
             effects.push(Effect::Store(StoredTerms { known: highest, reserved: highest }));
@@ -110,7 +120,7 @@ impl Witness {
 
     fn end_epoch(&mut self, closure: Closure) {
         self.closure = Some(closure);
-        self.epoch.count += 1;
+        self.epoch.count = self.epoch.count.wrapping_add(1);
     }
 }
 

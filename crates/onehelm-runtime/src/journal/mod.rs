@@ -4,6 +4,8 @@
 
 mod render;
 
+pub use render::event_as_json;
+
 use crate::queue::{Receiver, Sender, queue};
 use crate::{Result, host};
 use onehelm_core::link::Rejection;

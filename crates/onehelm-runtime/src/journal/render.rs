@@ -69,13 +69,29 @@ impl Line {
     }
 
     pub(super) fn as_json(&self) -> String {
-        let mut line = json!({"mono_ns": self.mono_ns, "name": self.name, "event": self.event});
-        for (key, value) in self.fields.as_object().into_iter().flatten() {
-            line[key] = value.clone();
-        }
+        let mut line = object(self.mono_ns, &self.name, self.event, &self.fields);
         line["time"] = json!(self.time);
         format!("{line}\n")
     }
+}
+
+/// The line of the event log for an event whose instants are on the log's clock, if it has one.
+pub fn event_as_json(
+    system: &System,
+    me: ParticipantId,
+    at: Instant,
+    event: Event,
+) -> Option<Value> {
+    let (event, fields, _) = describe_event(system, at, Span::ZERO, event)?;
+    Some(object(at.nanos(), system.name(me), event, &fields))
+}
+
+fn object(mono_ns: u64, name: &str, event: &str, fields: &Value) -> Value {
+    let mut line = json!({"mono_ns": mono_ns, "name": name, "event": event});
+    for (key, value) in fields.as_object().into_iter().flatten() {
+        line[key] = value.clone();
+    }
+    line
 }
 
 fn describe_event(

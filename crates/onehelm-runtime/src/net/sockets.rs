@@ -3,7 +3,6 @@
 use super::icmp::Echo;
 use crate::Result;
 use onehelm_core::link::Header;
-use onehelm_core::pair::{Arbitration, Side};
 use onehelm_core::{BootId, NetworkId, ParticipantId, Route};
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
@@ -68,7 +67,7 @@ impl Sockets {
             let ends = system.address(Route { peer: me, ..route }).zip(system.address(route));
             let Some((mut local, to)) = ends else { continue };
             local.set_port(0);
-            if system.pair.arbitration == Arbitration::Lease || Side::of(route.peer).is_some() {
+            if system.has_process(route.peer) {
                 let socket = udp(local).map_err(|error| cannot_open(local, &error))?;
                 sockets.outlets.push(Outlet { route, socket, to, echo: None });
             } else {

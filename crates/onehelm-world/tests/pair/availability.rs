@@ -1,10 +1,10 @@
 //! Each row of the availability table in `docs/guarantees.md`, at many phases and delays.
 
-use crate::sim::{DCN1, DCN2, Sim, WITNESSES, ms, one_network, system, three_networks};
+use crate::sim::{DCN1, DCN2, Sim, WITNESSES};
+use crate::systems::{ms, one_network, system, three_networks};
 use onehelm_core::Term;
 use onehelm_core::pair::Role::{Backup, Primary, Waiting};
 use onehelm_core::pair::{Event, Reason};
-use onehelm_world::Fault;
 
 const LEASE: &[&str] = &[];
 const PING: &[&str] = &["pair.arbitration=ping"];
@@ -19,7 +19,7 @@ fn both_forms() -> impl Iterator<Item = Sim> {
 }
 
 fn cut_off(sim: &mut Sim, node: &str, switches: [&str; 2]) {
-    switches.into_iter().for_each(|switch| sim.fabric.inject(Fault::link(node, switch)));
+    switches.into_iter().for_each(|switch| sim.apply(&format!("cut {node} {switch}")));
 }
 
 #[track_caller]
@@ -40,16 +40,15 @@ fn assert_takeover_after_crash(sim: &mut Sim) {
 fn any_one_switch_or_link_fails_and_later_the_primary_dies() {
     let networks = system(LEASE).networks;
     let switches =
-        networks.iter().flat_map(|network| &network.path[1..4]).cloned().map(Fault::Switch);
+        networks.iter().flat_map(|network| network.switches()).map(|name| format!("fail {name}"));
     let hops = || networks.iter().flat_map(|network| network.path.windows(2));
-    let links = hops().map(|hop| Fault::link(&hop[0], &hop[1]));
-    let one_way = hops().flat_map(|hop| {
-        [(0, 1), (1, 0)].map(|(a, b)| Fault::OneWay(hop[a].clone(), hop[b].clone()))
-    });
+    let links = hops().map(|hop| format!("cut {} {}", hop[0], hop[1]));
+    let one_way = hops()
+        .flat_map(|hop| [(0, 1), (1, 0)].map(|(a, b)| format!("cut {} to {}", hop[a], hop[b])));
 
     for fault in switches.chain(links).chain(one_way) {
         for mut sim in both_forms() {
-            sim.fabric.inject(fault.clone());
+            sim.apply(&fault);
             assert_primary_carries_on(&mut sim);
             assert_eq!(sim.role_changes(DCN2), [], "{fault:?}");
             assert!(sim.can_take_over(), "{fault:?}");
@@ -76,7 +75,7 @@ fn any_one_witness_dies_stalls_or_restarts_and_later_the_primary_dies() {
 fn the_backup_takes_over_a_lease_and_a_round_trip_after_the_last_heartbeat() {
     for mishap in [Sim::crash, Sim::pause] {
         for mut sim in settled(LEASE) {
-            let (config, struck) = (sim.system.pair.clone(), sim.now);
+            let (config, struck) = (sim.system.pair.clone(), sim.world.now());
             mishap(&mut sim, DCN1);
             sim.run(ms(200));
             let [(at, Primary)] = sim.role_changes(DCN2)[..] else { panic!("no takeover") };
@@ -147,11 +146,11 @@ fn a_lone_primary_that_stalls_resumes_in_a_higher_term() {
 #[test]
 fn in_a_split_the_side_with_the_nrp_is_primary() {
     for mut sim in both_forms() {
-        sim.fabric.inject(Fault::link("a1", "a2"));
-        sim.fabric.inject(Fault::link("b2", "b3"));
+        sim.apply("cut a1 a2");
+        sim.apply("cut b2 b3");
         assert_primary_carries_on(&mut sim);
         assert_ne!(sim.node(DCN2).role(), Primary);
-        sim.fabric.heal();
+        sim.mend_networks();
         assert_primary_carries_on(&mut sim);
         assert!(sim.can_take_over());
     }
@@ -159,7 +158,7 @@ fn in_a_split_the_side_with_the_nrp_is_primary() {
         cut_off(&mut sim, DCN1, ["a1", "b1"]);
         sim.run(ms(300));
         assert_eq!(sim.roles(), [Waiting, Primary]);
-        sim.fabric.heal();
+        sim.mend_networks();
         sim.run(ms(100));
         assert_eq!(sim.roles(), [Backup, Primary]);
     }
@@ -168,9 +167,9 @@ fn in_a_split_the_side_with_the_nrp_is_primary() {
 #[test]
 fn heartbeats_are_lost_while_both_reach_the_nrp() {
     for mut sim in settled(LEASE) {
-        sim.fabric.inject(Fault::Heartbeats);
+        sim.apply("lose between dcn1 dcn2");
         assert_primary_carries_on(&mut sim);
-        sim.fabric.heal();
+        sim.mend_networks();
         assert_primary_carries_on(&mut sim);
         assert_takeover_after_crash(&mut sim);
     }
@@ -180,10 +179,10 @@ fn heartbeats_are_lost_while_both_reach_the_nrp() {
 fn the_ping_form_has_two_primaries_when_only_heartbeats_are_lost() {
     for mut sim in settled(PING) {
         sim.expects_dual = true;
-        sim.fabric.inject(Fault::Heartbeats);
+        sim.apply("lose between dcn1 dcn2");
         sim.run(ms(200));
-        assert!(sim.dual);
-        sim.fabric.heal();
+        assert!(sim.was_dual());
+        sim.mend_networks();
         sim.run(ms(100));
         assert_eq!(sim.roles(), [Backup, Primary]);
     }
@@ -193,7 +192,7 @@ fn the_ping_form_has_two_primaries_when_only_heartbeats_are_lost() {
 fn a_primary_that_can_send_but_not_receive_is_replaced() {
     for mut sim in both_forms() {
         for switch in ["a1", "b1"] {
-            sim.fabric.inject(Fault::OneWay(switch.into(), DCN1.into()));
+            sim.apply(&format!("cut {switch} to dcn1"));
         }
         sim.run(ms(300));
         assert_eq!(sim.roles(), [Waiting, Primary]);
@@ -211,7 +210,7 @@ fn everything_is_cut_then_heals() {
             if witnesses_restart {
                 sim.names()[2..].iter().for_each(|witness| sim.start(witness));
             }
-            sim.fabric.heal();
+            sim.mend_networks();
             sim.run(ms(150));
             assert!(sim.roles().contains(&Primary) && sim.can_take_over());
         }
@@ -222,17 +221,16 @@ fn everything_is_cut_then_heals() {
 fn a_claim_that_was_given_up_is_repaired_without_a_gap() {
     let mut sim = Sim::ideal(system(&["node.dcn1.nrp=['a1']"])).settled();
     // The backup misses heartbeats and claims, but the claim is held up...
-    sim.fabric.inject(Fault::Heartbeats);
-    sim.held_claims = Some(Vec::new());
+    sim.apply("lose between dcn1 dcn2");
+    sim.apply("delay 60ms from dcn2 to a1");
     sim.run(ms(40));
-    sim.fabric.heal();
-    sim.run(ms(20));
+    sim.mend_networks();
+    sim.run(ms(10));
     // ...until the backup has given it up and the primary's lease at the witness has run out.
-    sim.fabric.inject(Fault::OneWay(DCN1.into(), "a1".into()));
-    sim.run(ms(40));
-    sim.release_claims();
+    sim.apply("cut dcn1 to a1");
+    sim.run(ms(50));
     assert!(sim.events.iter().any(|(_, _, event)| matches!(event, Event::ClaimGranted(_))));
-    sim.fabric.heal();
+    sim.mend_networks();
     assert_primary_carries_on(&mut sim);
     assert!(sim.can_take_over());
     assert_takeover_after_crash(&mut sim);
@@ -278,7 +276,7 @@ fn two_cold_nodes_pick_the_first_at_any_offset_and_with_no_witness() {
 fn one_network_is_enough() {
     for settings in [LEASE, PING] {
         let mut split = Sim::new(one_network(settings), 1).settled();
-        split.fabric.inject(Fault::Switch("a2".into()));
+        split.apply("fail a2");
         assert_primary_carries_on(&mut split);
         assert_takeover_after_crash(&mut Sim::new(one_network(settings), 2).settled());
     }

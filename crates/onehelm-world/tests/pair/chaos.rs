@@ -2,11 +2,11 @@
 //!
 //! `CHAOS_SEEDS=100000 cargo test --release -p onehelm-world chaos` searches for longer.
 
-use crate::sim::{DCN1, DCN2, Sim, Weather, ms, one_network, system, three_networks};
+use crate::sim::{DCN1, DCN2, Sim};
+use crate::systems::{ms, one_network, system, three_networks};
 use onehelm_core::Span;
 use onehelm_core::pair::{Command, Event, Reason, Role};
 use onehelm_system::System;
-use onehelm_world::Fault;
 use std::collections::HashSet;
 
 const FAULTS_PER_RUN: usize = 150;
@@ -19,11 +19,11 @@ fn random_span(sim: &mut Sim, longest: Span) -> Span {
     Span::from_nanos(sim.rng.u64(..=longest.nanos()))
 }
 
-fn random_hop(sim: &mut Sim) -> (String, String) {
-    let path = pick(sim, &sim.system.networks.clone()).path;
-    let at = sim.rng.usize(1..path.len());
-    let (near, far) = (path[at - 1].clone(), path[at].clone());
-    if sim.rng.bool() { (near, far) } else { (far, near) }
+fn random_hop(sim: &mut Sim) -> (String, String, String) {
+    let network = pick(sim, &sim.system.networks.clone());
+    let at = sim.rng.usize(1..network.path.len());
+    let (near, far) = (network.path[at - 1].clone(), network.path[at].clone());
+    if sim.rng.bool() { (network.name, near, far) } else { (network.name, far, near) }
 }
 
 fn revive_all(sim: &mut Sim) {
@@ -53,19 +53,16 @@ fn strike_process(sim: &mut Sim) {
 
 /// Anything that the lease form promises to withstand.
 fn strike_anything(sim: &mut Sim) {
-    let (near, far) = random_hop(sim);
+    let (network, near, far) = random_hop(sim);
     match sim.rng.u8(..12) {
-        0..2 => sim.fabric.inject(Fault::Link(near, far)),
-        2..4 => sim.fabric.inject(Fault::OneWay(near, far)),
-        4 => sim.fabric.inject(Fault::Heartbeats),
-        5..7 => sim.fabric.heal(),
+        0..2 => sim.apply(&format!("cut {near} {far} on {network}")),
+        2..4 => sim.apply(&format!("cut {near} to {far} on {network}")),
+        4 => sim.apply("lose between dcn1 dcn2"),
+        5..7 => sim.mend_networks(),
         7..9 => {
-            sim.weather = Weather {
-                loss: pick(sim, &[0.0, 0.0, 0.3, 0.7]),
-                duplication: pick(sim, &[0.0, 0.5]),
-                holding: pick(sim, &[0.0, 0.3, 0.8]),
-                longest_hold: ms(pick(sim, &[15, 50, 400])),
-            };
+            let harm = pick(sim, &["lose", "duplicate", "delay 15ms", "delay 50ms", "delay 400ms"]);
+            let share = pick(sim, &["30%", "70%"]);
+            sim.apply(&format!("{harm} {share}"));
         }
         _ => strike_process(sim),
     }
@@ -73,9 +70,9 @@ fn strike_anything(sim: &mut Sim) {
 
 /// Only what the ping form promises to withstand: links stop both ways, and stay stopped a while.
 fn strike_cleanly(sim: &mut Sim) {
-    let (near, far) = random_hop(sim);
+    let (network, near, far) = random_hop(sim);
     match sim.rng.u8(..4) {
-        0..2 => sim.fabric.inject(Fault::Link(near, far)),
+        0..2 => sim.apply(&format!("cut {near} {far} on {network}")),
         2 => heal_after_a_while(sim),
         _ => strike_process(sim),
     }
@@ -83,11 +80,10 @@ fn strike_cleanly(sim: &mut Sim) {
 
 fn heal_after_a_while(sim: &mut Sim) {
     sim.run(sim.system.pair.shortest_outage());
-    sim.fabric.heal();
+    sim.mend_networks();
 }
 
 fn assert_recovers(sim: &mut Sim) {
-    sim.weather = Weather::default();
     heal_after_a_while(sim);
     // A node may still be stopping, or be failed by a message that was held up.
     for _ in 0..4 {

@@ -1,10 +1,14 @@
-//! The pair's state machines in simulated time, on drifting clocks and a faulty fabric.
-//!
-//! Every step of every test is checked for two primaries and for a term that does not rise.
+//! The pair's state machines in simulated time, and under the search.
 
 mod availability;
 mod chaos;
-mod finite;
 mod operator;
+mod proofs;
 mod published;
+mod relabelling;
+#[cfg(debug_assertions)]
+mod rules;
 mod sim;
+mod systems;
+mod timing;
+mod trials;

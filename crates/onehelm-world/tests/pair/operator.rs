@@ -1,10 +1,10 @@
 //! Stopping, acknowledging and promoting, and what the disk has to do with them.
 
-use crate::sim::{DCN1, DCN2, Sim, WITNESSES, ms, system};
+use crate::sim::{DCN1, DCN2, Sim, WITNESSES};
+use crate::systems::{ms, system};
 use onehelm_core::Term;
 use onehelm_core::pair::Role::{Backup, Failed, Primary, Waiting};
 use onehelm_core::pair::{Command, Obstacle, Reason, Refusal};
-use onehelm_world::Fault;
 
 const PROMOTE: Command = Command::Promote { force: false };
 const FORCE: Command = Command::Promote { force: true };
@@ -14,8 +14,8 @@ fn settled(settings: &[&str]) -> Sim {
 }
 
 fn split(sim: &mut Sim) {
-    sim.fabric.inject(Fault::Switch("a2".into()));
-    sim.fabric.inject(Fault::Switch("b2".into()));
+    sim.apply("fail a2");
+    sim.apply("fail b2");
     sim.run(ms(200));
 }
 
@@ -38,7 +38,7 @@ fn a_backup_that_stops_frees_the_primary_from_the_nrp() {
     sim.command(DCN2, Command::Stop);
     sim.run(ms(45));
     assert!(sim.member(DCN2).is_none());
-    sim.fabric.inject(Fault::Switch("a1".into()));
+    sim.apply("fail a1");
     sim.run(ms(200));
     assert_eq!(sim.role_changes(DCN1), []);
 }
@@ -102,7 +102,7 @@ fn a_node_that_starts_alone_waits_until_it_is_promoted() {
 fn even_force_does_not_promote_beside_a_primary_that_shows() {
     let mut sim = settled(&[]);
     assert_eq!(sim.ask(DCN2, FORCE), Err(Refusal::PeerIsPrimary));
-    sim.fabric.inject(Fault::Heartbeats);
+    sim.apply("lose between dcn1 dcn2");
     sim.start(DCN2);
     sim.run(ms(10));
     assert_eq!(sim.ask(DCN2, FORCE), Err(Refusal::PeerHoldsLease));
@@ -122,7 +122,7 @@ fn a_backup_that_was_shut_out_needs_no_force_if_a_witness_vouches() {
     let mut sim = settled(&[]);
     split(&mut sim);
     sim.crash(DCN1);
-    sim.fabric.heal();
+    sim.mend_networks();
     sim.run(ms(200));
     assert_eq!(sim.node(DCN2).idle_reason(), Some(Reason::ShutOut));
     assert_eq!(sim.ask(DCN2, PROMOTE), Ok(()));
@@ -150,8 +150,8 @@ fn a_wrong_promotion_ends_with_one_primary_once_the_nodes_meet() {
     sim.expects_dual = true;
     split(&mut sim);
     assert_eq!(sim.ask(DCN2, FORCE), Ok(()));
-    assert!(sim.dual);
-    sim.fabric.heal();
+    assert!(sim.was_dual());
+    sim.mend_networks();
     sim.run(ms(100));
     assert_eq!(sim.roles(), [Backup, Primary]);
 }

@@ -1,17 +1,25 @@
 //! `onehelm demo`: a real pair on loopback, through a series of faults.
 
-mod stage;
 mod summary;
 
+use crate::lab::stage::{Cast, Halt, Played, Stage, scratch_dir};
 use crate::output::say;
-use crate::{INCOMPLETE, Result, VIOLATED};
+use crate::{INCOMPLETE, Result, VIOLATED, init};
 use onehelm_lab::monotonic_ns;
+use onehelm_runtime::control::{self, Request};
 use onehelm_source::Diagnostic;
-use onehelm_world::Fault;
-use stage::{Halt, Stage};
+use onehelm_system::Change;
+use std::net::Ipv4Addr;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 use summary::{Scene, Summary};
+
+/// Slow enough for a desktop that is busy with other things.
+const HEARTBEAT: &str = "pair.heartbeat=20ms";
+const PATIENCE: Duration = Duration::from_secs(20);
+const DIAGRAM: &str = "         ┌─ a1 ── a2 ── a3 ─┐
+  dcn1 ──┤                  ├── dcn2
+         └─ b1 ── b2 ── b3 ─┘";
 
 /// A long demo repeats the faults, so that no scene takes much longer than this.
 const LONGEST_SCENE: Duration = Duration::from_secs(4);
@@ -53,50 +61,42 @@ impl Mishap {
         }
     }
 
-    fn strike(self, stage: &mut Stage, primary: &str) {
+    /// In the words of a scenario.
+    fn changes(self, primary: &str) -> Vec<String> {
+        let nearest = if primary == "dcn1" { ["a1", "b1"] } else { ["a3", "b3"] };
         match self {
-            Self::Crash => drop(stage.processes.kill(primary)),
-            Self::Split => ["a2", "b2"]
-                .into_iter()
-                .for_each(|name| stage.switches.inject(Fault::Switch(name.into()))),
-            Self::LostHeartbeats => stage.switches.inject(Fault::Heartbeats),
-            Self::Pause => stage.processes.pause(primary),
-            Self::CutOff => {
-                for network in &stage.system.networks {
-                    let links = network
-                        .path
-                        .windows(2)
-                        .filter(|link| link.iter().any(|end| end == primary));
-                    links.for_each(|link| stage.switches.inject(Fault::link(&link[0], &link[1])));
-                }
-            }
+            Self::Crash => vec![format!("crash {primary}")],
+            Self::Split => vec!["fail a2".into(), "fail b2".into()],
+            Self::LostHeartbeats => vec!["lose between dcn1 dcn2".into()],
+            Self::Pause => vec![format!("pause {primary}")],
+            Self::CutOff => nearest.map(|switch| format!("cut {primary} {switch}")).into(),
         }
     }
 
-    fn mend(self, stage: &mut Stage, primary: &str) -> std::result::Result<(), Halt> {
+    fn remedy(self, primary: &str) -> String {
         match self {
-            Self::Crash => {
-                stage.announce(format_args!("{primary} is started again"));
-                stage.start(primary)?;
-            }
-            Self::Pause => {
-                stage.announce(format_args!("{primary} thaws"));
-                stage.processes.resume(primary);
-            }
-            Self::Split | Self::LostHeartbeats | Self::CutOff => {
-                stage.announce("the networks heal");
-                stage.switches.heal();
-            }
+            Self::Crash => format!("{primary} is started again"),
+            Self::Pause => format!("{primary} thaws"),
+            Self::Split | Self::LostHeartbeats | Self::CutOff => "the networks heal".into(),
         }
-        Ok(())
     }
 }
 
 pub(crate) fn run(seconds: u32, json: bool) -> Result<ExitCode> {
-    let mut stage = Stage::new(!json)?;
+    let dir = scratch_dir()?;
+    let (file, listen) = (init::write_files(dir.path())?, (Ipv4Addr::LOCALHOST, 0).into());
+    let cast = Cast {
+        spawned: &["all".into()],
+        awaited: &[],
+        listen,
+        seed: 1,
+        keeps_account: false,
+        is_narrated: !json,
+    };
+    let mut stage = Stage::new(&file, &[HEARTBEAT.into()], dir, &cast)?;
     let mut scenes = Vec::new();
     let played = play(&mut stage, Duration::from_secs(seconds.into()), &mut scenes);
-    let summary = Summary::new(scenes, &stage.close());
+    let summary = Summary::new(scenes, &stage.close().1);
     if json {
         say(summary.as_json())
     } else {
@@ -106,38 +106,68 @@ pub(crate) fn run(seconds: u32, json: bool) -> Result<ExitCode> {
         _ if !summary.overlap.is_zero() => Ok(ExitCode::from(VIOLATED)),
         Ok(()) => Ok(ExitCode::SUCCESS),
         Err(Halt::Interrupted) => Ok(ExitCode::from(INCOMPLETE)),
-        Err(Halt::Broken(why)) => Err(Diagnostic::error(format!("the demo cannot go on: {why}"))),
+        Err(Halt::Broken(error)) => Err(error),
     }
 }
 
-fn play(
-    stage: &mut Stage,
-    length: Duration,
-    scenes: &mut Vec<Scene>,
-) -> std::result::Result<(), Halt> {
-    let end = Instant::now() + length;
-    stage.open()?;
+/// Waits until both nodes say that a takeover is possible, and returns the primary.
+fn await_redundancy(stage: &mut Stage) -> Played<String> {
+    let primary = stage.watch_for(PATIENCE, |stage| {
+        let statuses = stage
+            .system
+            .ids()
+            .take(2)
+            .filter_map(|id| control::ask(&stage.system, id, Request::Status).ok()?.status);
+        let ready: Vec<_> = statuses
+            .filter(|status| status.takeover.as_ref().is_some_and(|takeover| takeover.possible))
+            .collect();
+        ready
+            .iter()
+            .find(|status| ready.len() == 2 && status.role == "primary")
+            .map(|primary| primary.name.clone())
+    })?;
+    let cause = format!(
+        "the demo cannot go on: there is no primary with a backup after {} s",
+        PATIENCE.as_secs()
+    );
+    Ok(primary.ok_or(Diagnostic::error(cause))?)
+}
+
+fn play(stage: &mut Stage, length: Duration, scenes: &mut Vec<Scene>) -> Played<()> {
+    let (end, pair) = (Instant::now() + length, &stage.system.pair);
+    stage.print(format_args!(
+        "Two nodes and four witnesses, each a real process, on emulated switches.\n\
+         The heartbeat is {}, and authority lasts for {}.\n\n{DIAGRAM}\n",
+        pair.heartbeat,
+        pair.authority()
+    ));
+    stage.announce("COLD START");
+    stage.start_all()?;
+    await_redundancy(stage)?;
     let rounds = length.div_duration_f64(LONGEST_SCENE).ceil() as usize;
     let count = rounds.next_multiple_of(Mishap::ALL.len());
 
     for (mishap, left) in Mishap::ALL.into_iter().cycle().zip((1..=count as u32).rev()) {
         let start = Instant::now();
         let slot = end.saturating_duration_since(start) / left;
-        let primary = stage.await_redundancy()?;
+        let primary = await_redundancy(stage)?;
         stage.watch_until(start + slot / 3)?;
 
-        stage.new_scene(format_args!(
+        stage.print("");
+        stage.announce(format_args!(
             "{}: {}",
             mishap.name().to_uppercase(),
             mishap.story(&primary)
         ));
-        let struck_ns = monotonic_ns();
-        mishap.strike(stage, &primary);
+        let changes =
+            mishap.changes(&primary).into_iter().map(|text| Change::parse(&text, &stage.system));
+        let struck_ns = stage.lab.apply_all(&changes.collect::<Result<Vec<_>>>()?)?;
         stage.watch_until(Instant::now() + SHORTEST_FAULT.max(slot / 3))?;
         scenes.push(Scene { fault: mishap.name(), struck_ns, mended_ns: monotonic_ns() });
 
-        mishap.mend(stage, &primary)?;
-        stage.await_redundancy()?;
+        stage.announce(mishap.remedy(&primary));
+        stage.lab.apply(Change::Heal)?;
+        await_redundancy(stage)?;
         stage.watch_until(start + slot)?;
     }
     Ok(())

@@ -1,6 +1,10 @@
 //! The command line of `check`, `sim` and `sweep`.
 
+use super::shard::Shard;
+use crate::drawing::DrawingArgs;
+use crate::units::{parse_size, parse_span, parse_time};
 use clap::{Args, ValueEnum};
+use onehelm_core::Span;
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -14,9 +18,11 @@ pub(crate) struct CheckArgs {
     pub model: ModelArgs,
     #[command(flatten)]
     pub search: SearchArgs,
-    /// Draw the first counterexample as a web page
-    #[arg(long, value_name = "PAGE.html")]
-    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub drawing: DrawingArgs,
+    /// Write the faults of a system's first counterexample, for `sim`, `lab` or `check`
+    #[arg(long, value_name = "FILE")]
+    pub save_scenario: Option<PathBuf>,
     /// Write the whole state space for Graphviz, if it has at most 5,000 states
     #[arg(long, value_name = "GRAPH.dot")]
     pub dot: Option<PathBuf>,
@@ -32,12 +38,26 @@ pub(crate) struct SimArgs {
     /// How many runs to make, each with the next seed
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
     pub runs: u64,
-    /// The most steps in one run
+    /// The most steps in one run of a Rebeca model
     #[arg(long, value_name = "N", default_value_t = 1_000)]
     pub steps: u64,
-    /// Draw the last run as a web page
-    #[arg(long, value_name = "PAGE.html")]
-    pub report: Option<PathBuf>,
+    /// The simulated time of one run of a system [default: 2,000 leases, or what the scenario needs]
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    pub duration: Option<Span>,
+    /// For the runs of a system [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Make only the I-th of N parts of the runs. `merge` joins what `--json` prints of them
+    #[arg(long, value_name = "I/N")]
+    pub shard: Option<Shard>,
+    #[command(flatten)]
+    pub drawing: DrawingArgs,
+    /// Write the event log of the system's run that is drawn; `-` is standard output
+    #[arg(long, value_name = "PATH")]
+    pub events: Option<PathBuf>,
+    /// Write the shrunk scenario of a system's first failure
+    #[arg(long, value_name = "FILE")]
+    pub save_scenario: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -46,19 +66,42 @@ pub(crate) struct SweepArgs {
     pub model: ModelArgs,
     #[command(flatten)]
     pub search: SearchArgs,
-    /// The `env` to vary, and its values, both ends included
+    /// The setting or `env` to vary, and its values, both ends included. Times are in ms unless they say
     #[arg(long, value_name = "NAME=LO..HI", value_parser = parse_range)]
-    pub vary: (String, RangeInclusive<i64>),
+    pub vary: Vary,
+    /// Check only the I-th of N parts of the values. `merge` joins what `--json` prints of them
+    #[arg(long, value_name = "I/N")]
+    pub shard: Option<Shard>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Vary {
+    pub name: String,
+    pub values: RangeInclusive<i64>,
+    pub unit: String,
+}
+
+#[derive(Args)]
+pub(crate) struct MergeArgs {
+    /// Files with what `--json` printed for each shard; `-` is standard input
+    #[arg(required = true)]
+    pub files: Vec<PathBuf>,
+    /// Print the results as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
 pub(crate) struct ModelArgs {
-    /// The model: a `.rebeca` file
+    /// A system file (`.toml`) or a Rebeca model (`.rebeca`)
     pub file: PathBuf,
-    /// Its properties [default: the `.property` file beside it]
+    /// Faults at given times, in place of a system's `[faults]`
+    #[arg(long, value_name = "FILE")]
+    pub scenario: Option<PathBuf>,
+    /// A Rebeca model's properties [default: the `.property` file beside it]
     #[arg(long, value_name = "FILE")]
     pub property: Option<PathBuf>,
-    /// Replace an `env` or `featurevar`, as in `--set heartbeat_period=20`
+    /// Replace a setting, an `env` or a `featurevar`, as in `--set faults.max=1`
     #[arg(long = "set", value_name = "NAME=VALUE")]
     pub overrides: Vec<String>,
     /// [default: timed if the model uses time or priorities]
@@ -91,57 +134,34 @@ pub(crate) struct SearchArgs {
     pub safety_only: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 pub(crate) enum Dialect {
     Core,
     Timed,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 pub(crate) enum Semantics {
     Tts,
     Ftts,
 }
 
-fn parse_range(text: &str) -> Result<(String, RangeInclusive<i64>), String> {
+fn parse_range(text: &str) -> Result<Vary, String> {
     let parts =
         text.split_once('=').and_then(|(name, range)| Some((name, range.split_once("..")?)));
-    let number =
-        |text: &str| text.trim_start_matches('=').trim().parse::<i32>().ok().map(i64::from);
-    match parts.and_then(|(name, (low, high))| Some((name, number(low)?, number(high)?))) {
-        Some((name, low, high)) if (0..MAX_SWEEP).contains(&(high - low)) => {
-            Ok((name.trim().into(), low..=high))
+    let end = |text: &str| {
+        let text = text.trim_start_matches('=').trim();
+        let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        Some((i64::from(number.trim().parse::<i32>().ok()?), unit.to_owned()))
+    };
+    match parts.and_then(|(name, (low, high))| Some((name, end(low)?, end(high)?))) {
+        Some((_, (_, unit), (_, other))) if !unit.is_empty() && unit != other => {
+            Err("give both ends the same unit".into())
+        }
+        Some((name, (low, _), (high, unit))) if (0..MAX_SWEEP).contains(&(high - low)) => {
+            Ok(Vary { name: name.trim().into(), values: low..=high, unit })
         }
         Some(_) => Err(format!("the range must rise, and have at most {MAX_SWEEP} values")),
         None => Err("write it like `min_interval=18..24`".into()),
     }
-}
-
-/// All units are powers of 1024.
-fn parse_size(text: &str) -> Result<u64, String> {
-    let text = text.trim().to_ascii_uppercase();
-    let (number, unit) =
-        text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
-    let power = ["", "K", "M", "G", "T"]
-        .iter()
-        .position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1.0)
-        .map(|bytes| bytes as u64)
-        .ok_or("write it like `500M` or `2G`".into())
-}
-
-/// A bare number is seconds.
-fn parse_time(text: &str) -> Result<Duration, String> {
-    let spellings = [text.to_owned(), format!("{text}s"), format!("{text}in")];
-    spellings
-        .iter()
-        .find_map(|text| onehelm_source::parse_duration(text))
-        .ok_or("write it like `30s` or `5min`".into())
 }

@@ -1,13 +1,16 @@
 //! `onehelm check`
 
-use super::model::{self, Files};
+use super::model::{self, Files, Subject, refuse_unless};
 use super::words::{self, number};
-use super::{CheckArgs, exit_code, write};
+use super::{CheckArgs, exit_code};
 use crate::Result;
-use crate::output::{complain, say};
-use onehelm_check::{Model, Options, Outcome, Verdict, check, diagram};
-use onehelm_report::{Page, dot, inert, page, story};
+use crate::output::{complain, say, write};
+use onehelm_check::{Kind, Limit, Model, Options, Outcome, Verdict, check, diagram};
+use onehelm_report::{Page, dot, inert, story};
 use onehelm_source::Diagnostic;
+use onehelm_system::{Scenario, System};
+use onehelm_world::{Bounds, Explanation, PairModel};
+use serde_json::{Value, json};
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -16,58 +19,157 @@ const MAX_DOT_STATES: u64 = 5_000;
 const ZENO: &str =
     "Time can stand still for ever, in a cycle of steps that take none (a Zeno cycle).";
 
+/// What a search of either kind of model found.
+struct Findings {
+    outcome: Outcome,
+    seconds: f64,
+    /// The kind of model.
+    kind: String,
+    /// For a system: what the verdict covers, and the path that is drawn.
+    bounds: Option<Bounds>,
+    shown: Option<Explanation>,
+    scenario: Option<String>,
+}
+
 pub(crate) fn run(args: &CheckArgs) -> Result<ExitCode> {
     let started = Instant::now();
-    let model = Files::read(&args.model)?.load()?;
+    let subject = Files::read(&args.model)?.load()?;
     let options = model::options(&args.model, Some(&args.search))?;
-    let outcome = check(&model, &options);
-    model::clear_progress(&options);
+    let findings = match subject {
+        Subject::Rebeca(model) => {
+            refuse_unless(args.save_scenario.is_none(), "--save-scenario", "a system file")?;
+            let outcome = check(&*model, &options);
+            let (seconds, kind) = (started.elapsed().as_secs_f64(), model.dialect().to_string());
+            let findings =
+                Findings { outcome, seconds, kind, bounds: None, shown: None, scenario: None };
+            findings.publish(args, &options)?;
+            args.dot.iter().try_for_each(|path| export(&*model, options.clone(), path))?;
+            findings
+        }
+        Subject::Pair(system, scenario) => {
+            refuse_unless(args.dot.is_none(), "--dot", "a Rebeca model")?;
+            let findings = search_pair(&system, scenario, &options);
+            findings.publish(args, &options)?;
+            findings
+        }
+    };
+    Ok(exit_code(findings.outcome.verdict))
+}
+
+/// The outcome for either kind of model.
+pub(super) fn search(subject: Subject, options: &Options) -> Outcome {
+    match subject {
+        Subject::Rebeca(model) => check(&*model, options),
+        Subject::Pair(system, scenario) => search_pair(&system, scenario, options).outcome,
+    }
+}
+
+fn search_pair(system: &System, scenario: Option<Scenario>, options: &Options) -> Findings {
+    let (started, model) = (Instant::now(), PairModel::new(system.clone(), scenario));
+    let mut outcome = check(&model, options);
     let seconds = started.elapsed().as_secs_f64();
 
-    let counts = format!(
-        "{} states and {} transitions in {seconds:.2} s ({})",
-        number(outcome.states),
-        number(outcome.transitions),
-        model.dialect()
-    );
-    let first = outcome.violations.first();
-    if args.model.json {
-        let mut json = words::outcome_json(&outcome, seconds);
-        json["trace"] = first.map(|violation| words::trace_json(&violation.trace)).into();
-        say(json);
-    } else {
-        tell(&outcome, &counts);
+    // Two primaries are the worst news, however long the way to them.
+    outcome.violations.sort_by_key(|violation| violation.fault.name != "NoDualPrimary");
+    let first =
+        outcome.violations.first().filter(|violation| violation.fault.kind == Kind::Assertion);
+    let counterexample = first.map(|violation| model.explain(&violation.trace));
+    let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.to_text(system));
+    let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
+    let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
+    for violation in &mut outcome.violations {
+        violation.fault.detail =
+            model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
+        violation.trace = model.explain(&violation.trace).account.headlines;
     }
+    let kind = format!("a pair under {}", system.pair.arbitration);
+    Findings { outcome, seconds, kind, bounds: Some(model.bounds()), shown, scenario }
+}
 
-    if let Some(path) = &args.report {
+impl Findings {
+    fn publish(&self, args: &CheckArgs, options: &Options) -> Result<()> {
+        model::clear_progress(options);
+        let Self { outcome, seconds, kind, .. } = self;
+        let (states, transitions) = (number(outcome.states), number(outcome.transitions));
+        let counts =
+            format!("{states} states and {transitions} transitions in {seconds:.2} s ({kind})");
+        let bounds = self.bounds.as_ref().map(Bounds::in_words).unwrap_or_default();
+        let first = outcome.violations.first();
+        if args.model.json {
+            let mut json = words::outcome_json(outcome, *seconds);
+            json["trace"] = first.map(|violation| words::trace_json(&violation.trace)).into();
+            if let Some(bounds) = &self.bounds {
+                (json["bounds"], json["scenario"]) = (bounds_json(bounds), json!(self.scenario));
+            }
+            say(json);
+        } else {
+            tell(outcome, self.scenario.as_deref());
+            bounds.iter().for_each(|(name, bound)| say(format_args!("  {name:10} {bound}")));
+            say(format_args!("{}: {counts}", outcome.verdict));
+        }
+        if let Some((path, scenario)) = args.save_scenario.as_ref().zip(self.scenario.as_ref()) {
+            write(path, scenario)?;
+        }
+
         let title = format!(
             "{}: {}",
             args.model.file.file_name().unwrap_or_default().display(),
             outcome.verdict
         );
-        let verdicts =
-            outcome.properties.iter().map(|(name, verdict)| format!("{name}: {verdict}"));
-        let shown = first
+        let verdicts: Vec<_> =
+            outcome.properties.iter().map(|(name, verdict)| format!("{name}: {verdict}")).collect();
+        let headline = first
             .map(|violation| words::fault(&violation.fault))
             .or(outcome.zeno.as_ref().map(|_| ZENO.into()));
-        let summary: Vec<_> = shown
+        let headline = headline.or(self
+            .shown
+            .as_ref()
+            .map(|_| "Nothing goes wrong, so here is one run that goes right.".into()));
+        let bounds: Vec<_> =
+            bounds.iter().map(|(name, bound)| format!("{name}: {bound}.")).collect();
+        let lines = [counts, verdicts.join(", "), bounds.join(" ")]
             .into_iter()
-            .chain([counts])
-            .chain(verdicts)
-            .chain(why_incomplete(&outcome))
-            .collect();
-        let trace = first.map(|violation| &violation.trace).or(outcome.zeno.as_ref());
-        write(path, &page(&Page { title: &title, summary: &summary, trace }))?;
+            .filter(|line| !line.is_empty());
+        let summary: Vec<_> =
+            headline.into_iter().chain(lines).chain(why_incomplete(outcome)).collect();
+        let account = self.shown.as_ref().map(|shown| &shown.account);
+        let trace = account
+            .map(|account| &account.trace)
+            .or(first.map(|violation| &violation.trace))
+            .or(outcome.zeno.as_ref());
+        args.drawing.draw(&Page {
+            title: &title,
+            summary: &summary,
+            trace,
+            map: account.map(|account| &account.map),
+        })
     }
-    if let Some(path) = &args.dot {
-        export(&model, options, path)?;
-    }
-    Ok(exit_code(outcome.verdict))
 }
 
-fn tell(outcome: &Outcome, counts: &str) {
+fn bounds_json(bounds: &Bounds) -> Value {
+    let faults = bounds.faults.as_ref();
+    json!({
+        "faults": faults.map_or(0, |faults| faults.max),
+        "kinds": faults.iter().flat_map(|faults| &faults.kinds).map(|kind| kind.name()).collect::<Vec<_>>(),
+        "min_interval_ms": faults.map(|faults| faults.min_interval.millis()),
+        "bursts": faults.and_then(|faults| faults.bursts),
+        "scripted": bounds.cues,
+        "step_ms": bounds.step.millis(),
+        "drift_ppm": bounds.drift_ppm,
+        "races": bounds.races,
+        "takeover_ms": bounds.takeover.millis(),
+        "recovery_ms": bounds.recovery.millis(),
+        "words": Value::from_iter(bounds.in_words()),
+    })
+}
+
+fn tell(outcome: &Outcome, mut scenario: Option<&str>) {
     for violation in &outcome.violations {
         let steps = violation.trace.steps.len();
+        if violation.trace.in_nanoseconds && steps == 0 {
+            say(format_args!("{}\n", words::fault(&violation.fault)));
+            continue;
+        }
         say(format_args!(
             "{}\n\n{}\n",
             inert(&words::fault(&violation.fault)),
@@ -76,6 +178,11 @@ fn tell(outcome: &Outcome, counts: &str) {
         if steps > 10 {
             say(format_args!("After these {steps} steps: {}\n", inert(&violation.fault.detail)));
         }
+        scenario
+            .take()
+            .filter(|text| !text.is_empty())
+            .into_iter()
+            .for_each(|text| say(words::scenario(text)));
     }
     if let Some(cycle) = &outcome.zeno {
         complain(
@@ -90,13 +197,15 @@ fn tell(outcome: &Outcome, counts: &str) {
         .iter()
         .for_each(|(name, verdict)| say(format_args!("{name:width$}  {verdict}")));
     why_incomplete(outcome).iter().for_each(|line| say(inert(line)));
-    say(format_args!("{}: {counts}", outcome.verdict));
 }
 
 fn why_incomplete(outcome: &Outcome) -> Vec<String> {
     let is_undecided =
         outcome.properties.iter().any(|(_, verdict)| *verdict == Verdict::Incomplete);
     match outcome.limit {
+        Some(Limit::States) if !outcome.violations.is_empty() && outcome.growing.is_empty() => {
+            vec!["With a violation found, the search left some properties undecided. `--max-states` takes it further.".into()]
+        }
         Some(limit) if outcome.growing.is_empty() => vec![format!(
             "The search did not finish. {} No variable was seen to keep growing.",
             words::limit(limit)

@@ -1,18 +1,21 @@
-//! `onehelm check`, `sim` and `sweep`
+//! `onehelm check`, `sim`, `sweep` and `merge`
 
 mod arguments;
 pub(crate) mod check;
+pub(crate) mod merge;
 mod model;
+mod runs;
+mod shard;
 pub(crate) mod sim;
 pub(crate) mod sweep;
+mod walks;
 mod words;
 
-pub(crate) use arguments::{CheckArgs, SimArgs, SweepArgs};
+pub(crate) use arguments::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
+pub(crate) use words::number;
 
-use crate::{INCOMPLETE, Result, VIOLATED};
+use crate::{INCOMPLETE, VIOLATED};
 use onehelm_check::Verdict;
-use onehelm_source::Diagnostic;
-use std::path::Path;
 use std::process::ExitCode;
 
 fn exit_code(verdict: Verdict) -> ExitCode {
@@ -21,9 +24,4 @@ fn exit_code(verdict: Verdict) -> ExitCode {
         Verdict::Violated => ExitCode::from(VIOLATED),
         Verdict::Incomplete => ExitCode::from(INCOMPLETE),
     }
-}
-
-fn write(path: &Path, text: &str) -> Result<()> {
-    std::fs::write(path, text)
-        .map_err(|error| Diagnostic::error(format!("cannot write {}: {error}", path.display())))
 }

@@ -7,17 +7,25 @@ use crate::output::complain;
 use onehelm_check::{Options, Progress};
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use onehelm_system::{Scenario, System};
+use sha2::{Digest, Sha256};
+use std::fmt::Debug;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 const MAX_FILE_BYTES: u64 = 4 * 1024 * 1024;
 
 /// A model's files, read once.
-pub(super) struct Files {
+pub(super) struct Files<'a> {
+    args: &'a ModelArgs,
     model: Source,
-    properties: Option<Source>,
-    settings: Settings,
+    /// A system's scenario, or a Rebeca model's properties.
+    companion: Option<Source>,
+}
+
+pub(super) enum Subject {
+    Rebeca(Box<Rebeca>),
+    Pair(Box<System>, Option<Scenario>),
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
@@ -32,13 +40,51 @@ fn sibling_properties(model: &Path) -> Option<PathBuf> {
         .find(|path| path.exists())
 }
 
-impl Files {
-    pub(super) fn read(args: &ModelArgs) -> Result<Self> {
-        if !has_extension(&args.file, "rebeca") {
-            let cause = format!("{} is not a model that can be checked", args.file.display());
-            return Err(Diagnostic::error(cause).fix("name a file that ends in `.rebeca`"));
+impl<'a> Files<'a> {
+    pub(super) fn read(args: &'a ModelArgs) -> Result<Self> {
+        let file = args.file.display();
+        let companion = if has_extension(&args.file, "toml") {
+            refuse_unless(
+                args.property.is_none() && args.dialect.is_none(),
+                "--property` or `--dialect",
+                "a Rebeca model",
+            )?;
+            args.scenario.clone()
+        } else if has_extension(&args.file, "rebeca") {
+            refuse_unless(args.scenario.is_none(), "--scenario", "a system file")?;
+            args.property.clone().or_else(|| sibling_properties(&args.file))
+        } else {
+            let cause = format!("{file} is not a model that can be checked");
+            return Err(
+                Diagnostic::error(cause).fix("name a file that ends in `.toml` or `.rebeca`")
+            );
+        };
+        let read = |path: &Path| Source::read(path, MAX_FILE_BYTES);
+        Ok(Self {
+            args,
+            model: read(&args.file)?,
+            companion: companion.as_deref().map(read).transpose()?,
+        })
+    }
+
+    /// The model with one more `NAME=VALUE`, and its warnings.
+    pub(super) fn load_with(&self, setting: Option<String>) -> Result<(Subject, Vec<Diagnostic>)> {
+        let args = self.args;
+        let overrides = args.overrides.iter().cloned().chain(setting).collect::<Vec<_>>();
+        if has_extension(&args.file, "toml") {
+            let system = System::parse(
+                self.model.clone(),
+                args.file.parent().unwrap_or(Path::new("")),
+                &overrides,
+            )?;
+            let scenario = self
+                .companion
+                .as_ref()
+                .map(|source| Scenario::parse(source, &system))
+                .transpose()?;
+            let warnings = system.warnings.clone();
+            return Ok((Subject::Pair(system.into(), scenario), warnings));
         }
-        let properties = args.property.clone().or_else(|| sibling_properties(&args.file));
         let settings = Settings {
             dialect: args.dialect.map(|dialect| match dialect {
                 Dialect::Core => onehelm_rebeca::Dialect::Core,
@@ -48,28 +94,35 @@ impl Files {
                 Semantics::Tts => onehelm_rebeca::Semantics::Tts,
                 Semantics::Ftts => onehelm_rebeca::Semantics::Ftts,
             },
-            overrides: args.overrides.clone(),
+            overrides,
         };
-        let read = |path: &Path| Source::read(path, MAX_FILE_BYTES);
-        Ok(Self {
-            model: read(&args.file)?,
-            properties: properties.as_deref().map(read).transpose()?,
-            settings,
-        })
+        let (model, warnings) =
+            onehelm_rebeca::load(&self.model, self.companion.as_ref(), &settings)?;
+        Ok((Subject::Rebeca(model.into()), warnings))
     }
 
-    /// The model with one more `NAME=VALUE`, and its warnings.
-    pub(super) fn load_with(&self, setting: Option<String>) -> Result<(Rebeca, Vec<Diagnostic>)> {
-        let mut settings = self.settings.clone();
-        settings.overrides.extend(setting);
-        onehelm_rebeca::load(&self.model, self.properties.as_ref(), &settings)
-    }
-
-    pub(super) fn load(&self) -> Result<Rebeca> {
-        let (model, warnings) = self.load_with(None)?;
+    pub(super) fn load(&self) -> Result<Subject> {
+        let (subject, warnings) = self.load_with(None)?;
         warnings.iter().for_each(complain);
-        Ok(model)
+        Ok(subject)
     }
+
+    /// The same wherever the same work is asked of the same files. `work` is all else that it depends on.
+    pub(super) fn fingerprint(&self, work: impl Debug) -> String {
+        let ModelArgs { overrides, dialect, semantics, .. } = self.args;
+        let texts = (self.model.text(), self.companion.as_ref().map(Source::text));
+        let all = format!(
+            "{:?}",
+            (env!("CARGO_PKG_VERSION"), texts, overrides, dialect, semantics, work)
+        );
+        Sha256::digest(all)[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
+pub(super) fn refuse_unless(fits: bool, option: &str, owner: &str) -> Result<()> {
+    fits.then_some(()).ok_or_else(|| {
+        Diagnostic::error(format!("`{option}` is only for {owner}")).fix("leave it out")
+    })
 }
 
 /// From here on, Ctrl-C ends the search and a second one ends the process.
@@ -81,11 +134,7 @@ pub(super) fn options(model: &ModelArgs, search: Option<&SearchArgs>) -> Result<
             (search.threads, search.max_states, search.safety_only);
         options.progress = io::stderr().is_terminal().then_some(show_progress);
     }
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register_conditional_default(signal, options.interrupt.clone())
-            .and_then(|_| signal_hook::flag::register(signal, options.interrupt.clone()))
-            .map_err(|error| Diagnostic::error(format!("cannot catch Ctrl-C: {error}")))?;
-    }
+    options.interrupt = crate::signals::interruption()?;
     Ok(options)
 }
 

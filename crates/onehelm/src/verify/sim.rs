@@ -1,69 +1,182 @@
-//! `onehelm sim`
+//! `onehelm sim`, and its results, which shards can add up.
 
-use super::model::{self, Files};
-use super::words::{self, number};
-use super::{SimArgs, exit_code, write};
+use super::model::{Files, Subject};
+use super::shard::Part;
+use super::words::number;
+use super::{SimArgs, exit_code, runs, walks};
 use crate::Result;
-use crate::output::say;
-use onehelm_check::{Verdict, walk};
-use onehelm_report::{Page, inert, page, story};
-use serde_json::json;
+use onehelm_check::Verdict;
+use onehelm_report::inert;
+use onehelm_world::Tally;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::ops::Range;
 use std::process::ExitCode;
 
+#[derive(Serialize, Deserialize)]
+pub(super) struct Results {
+    #[serde(flatten)]
+    pub part: Part,
+    /// Of the first run that went wrong.
+    pub violation: Option<Violation>,
+    pub runs: u64,
+    /// That run's, or else that of the run that is shown.
+    pub seed: u64,
+    pub limit: Option<String>,
+    /// For a Rebeca model.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steps: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<Value>,
+    /// For a system.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tally: Option<Tally>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shrunk: Option<Shrunk>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Violation {
+    pub kind: String,
+    pub name: String,
+    pub detail: String,
+}
+
+/// A small scenario that fails in the same way, with that seed.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Shrunk {
+    pub scenario: String,
+    pub seed: u64,
+}
+
 pub(crate) fn run(args: &SimArgs) -> Result<ExitCode> {
-    let model = Files::read(&args.model)?.load()?;
-    let seeds = args.seed..=args.seed.saturating_add(args.runs - 1);
-    let walk = walk(&model, seeds, args.steps, &model::options(&args.model, None)?);
-
-    let extent = format!(
-        "{} steps in {} {}",
-        number(walk.steps),
-        number(walk.runs),
-        if walk.runs == 1 { "run" } else { "runs" }
+    let files = Files::read(&args.model)?;
+    let part = Part::new(
+        "sim",
+        files.fingerprint((args.seed, args.runs, args.steps, args.duration)),
+        args.shard,
     );
-    let (verdict, summary) = match (&walk.fault, walk.limit) {
-        (Some(fault), _) => (
-            Verdict::Violated,
-            format!(
-                "violated with `--seed {}`, after {extent}: {}",
-                walk.seed,
-                words::fault(fault)
-            ),
-        ),
-        (None, Some(limit)) => {
-            (Verdict::Incomplete, format!("incomplete after {extent}. {}", words::limit(limit)))
-        }
-        (None, None) => (
-            Verdict::Satisfied,
-            format!("No violation in {extent}. Only `check` can show that there is none."),
-        ),
+    let Range { start, end } = part.shard.stretch(args.runs);
+    let seeds = args.seed.saturating_add(start)..args.seed.saturating_add(end);
+    let results = match files.load()? {
+        Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
+        Subject::Pair(system, scenario) => runs::run(args, &system, scenario, part, seeds)?,
     };
-    if args.model.json {
-        // Runs cover only part of a state space, so they never say `satisfied`.
-        let verdict = if walk.fault.is_some() { Verdict::Violated } else { Verdict::Incomplete };
-        say(json!({
-            "verdict": verdict.to_string(),
-            "violation": words::fault_json(walk.fault.as_ref()),
-            "runs": walk.runs,
-            "steps": walk.steps,
-            "seed": walk.seed,
-            "limit": walk.limit.map(|limit| limit.to_string()),
-            "trace": words::trace_json(&walk.trace),
-        }));
-    } else {
-        if walk.limit.is_none() && (args.runs == 1 || walk.fault.is_some()) {
-            say(format_args!("{}\n", story(&walk.trace)));
+    Ok(results.exit_code())
+}
+
+impl Results {
+    pub(super) fn new(part: Part, seed: u64) -> Self {
+        Self {
+            part,
+            violation: None,
+            runs: 0,
+            seed,
+            limit: None,
+            steps: None,
+            trace: None,
+            tally: None,
+            shrunk: None,
         }
-        say(inert(&summary));
     }
 
-    if let Some(path) = &args.report {
-        let title = format!(
-            "{}: the run of seed {}",
-            args.model.file.file_name().unwrap_or_default().display(),
-            walk.seed
-        );
-        write(path, &page(&Page { title: &title, summary: &[summary], trace: Some(&walk.trace) }))?;
+    pub(super) fn exit_code(&self) -> ExitCode {
+        exit_code(match (&self.violation, &self.limit) {
+            (Some(_), _) => Verdict::Violated,
+            (None, Some(_)) => Verdict::Incomplete,
+            (None, None) => Verdict::Satisfied,
+        })
     }
-    Ok(exit_code(verdict))
+
+    /// `later` is of the next seeds.
+    pub(super) fn merge(self, later: Self) -> Self {
+        let (runs, limit) =
+            (self.runs.saturating_add(later.runs), self.limit.clone().or(later.limit.clone()));
+        let steps = self.steps.zip(later.steps).map(|(some, more)| some.saturating_add(more));
+        let tally =
+            self.tally.clone().zip(later.tally.as_ref()).map(|(some, more)| some.merge(more));
+        let shown = if self.violation.is_none() && (later.violation.is_some() || self.runs == 0) {
+            later
+        } else {
+            self
+        };
+        Self { runs, limit, steps, tally, ..shown }
+    }
+
+    pub(super) fn as_json(&self) -> Value {
+        // Runs cover only part of a state space, so they never say `satisfied`.
+        let verdict =
+            if self.violation.is_some() { Verdict::Violated } else { Verdict::Incomplete };
+        let mut json = json!({"verdict": verdict.to_string()});
+        json!(self)
+            .as_object()
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| json[key] = value.clone());
+        if let Some(tally) = &self.tally {
+            let times = QUANTILES.map(|(name, share)| {
+                (name, json!(tally.takeovers_us.quantile(share).map(|time| time.millis())))
+            });
+            json["availability"] = tally.availability().into();
+            json["takeover_ms"] =
+                [("count", json!(tally.takeovers_us.count()))].into_iter().chain(times).collect();
+        }
+        json
+    }
+
+    pub(super) fn in_words(&self) -> Vec<String> {
+        let runs = format!("{} {}", number(self.runs), if self.runs == 1 { "run" } else { "runs" });
+        let extent =
+            self.steps.map_or(runs.clone(), |steps| format!("{} steps in {runs}", number(steps)));
+        let mut lines = self.tally.as_ref().map(statistics).unwrap_or_default();
+        lines.push(inert(&match (&self.violation, &self.limit) {
+            (Some(Violation { kind, name, detail }), _) => {
+                let failures = self.tally.as_ref().map_or(format!("after {extent}"), |tally| {
+                    format!("and in {} of {runs}", number(tally.failures))
+                });
+                format!(
+                    "violated with `--seed {}`, {failures}: {}",
+                    self.seed,
+                    super::words::violation(kind, name, detail)
+                )
+            }
+            (None, Some(limit)) => {
+                format!("incomplete after {extent}. {}", super::words::limit(limit))
+            }
+            (None, None) => {
+                format!("No violation in {extent}. Only `check` can show that there is none.")
+            }
+        }));
+        lines
+    }
+}
+
+const QUANTILES: [(&str, f64); 5] =
+    [("min", 0.0), ("median", 0.5), ("p95", 0.95), ("p99", 0.99), ("max", 1.0)];
+
+fn statistics(tally: &Tally) -> Vec<String> {
+    let seconds = |micros: u64| {
+        if micros < 100_000_000 {
+            format!("{:.3} s", micros as f64 / 1e6)
+        } else {
+            format!("{} s", number(micros / 1_000_000))
+        }
+    };
+    let times = QUANTILES.iter().filter_map(|(name, share)| {
+        Some(format!("{name} {}", tally.takeovers_us.quantile(*share)?))
+    });
+    let takeovers: Vec<_> = [number(tally.takeovers_us.count())].into_iter().chain(times).collect();
+    vec![
+        format!(
+            "simulated     {}, with {} faults",
+            seconds(tally.simulated_us),
+            number(tally.faults)
+        ),
+        format!(
+            "availability  {:.4} %: {} without a running primary",
+            tally.availability() * 100.0,
+            seconds(tally.unavailable_us)
+        ),
+        format!("takeovers     {}", takeovers.join(", ")),
+    ]
 }

@@ -4,7 +4,7 @@ use onehelm_check::{Fault, Growth, Limit, Outcome, Trace, Value as Variable};
 use serde_json::{Map, Value, json};
 
 /// With commas between the thousands.
-pub(super) fn number(value: u64) -> String {
+pub(crate) fn number(value: u64) -> String {
     if value < 1000 {
         value.to_string()
     } else {
@@ -17,18 +17,22 @@ pub(super) fn mebibytes(bytes: u64) -> String {
 }
 
 pub(super) fn fault(fault: &Fault) -> String {
-    let Fault { kind, name, detail, .. } = fault;
-    if detail.contains(name) || *name == kind.to_string() {
+    violation(&fault.kind.to_string(), &fault.name, &fault.detail)
+}
+
+pub(super) fn violation(kind: &str, name: &str, detail: &str) -> String {
+    if detail.contains(name) || name == kind {
         format!("{kind}: {detail}")
     } else {
         format!("{kind}: {name}: {detail}")
     }
 }
 
-pub(super) fn limit(limit: Limit) -> String {
-    match limit {
-        Limit::Interrupt => "It was interrupted.".into(),
-        _ => format!("It reached the limit on {limit}."),
+/// For a [`Limit`], or its name.
+pub(super) fn limit(limit: impl ToString) -> String {
+    match limit.to_string() {
+        name if name == Limit::Interrupt.to_string() => "It was interrupted.".into(),
+        name => format!("It reached the limit on {name}."),
     }
 }
 
@@ -72,7 +76,13 @@ pub(super) fn trace_json(trace: &Trace) -> Value {
     };
     let steps = trace.steps.iter().map(|step| {
         let changes: Map<_, _> = step.changes.iter().map(|(variable, new)| (trace.initial[*variable].0.clone(), value(new))).collect();
-        json!({"time": step.time, "actor": step.action.actor, "message": step.action.label, "sender": step.action.sender, "changes": changes})
+        json!({"time": step.time, "actor": step.action.actor, "message": step.action.label, "sender": step.action.sender, "notes": step.action.notes, "changes": changes})
     });
-    json!({"steps": steps.collect::<Vec<_>>(), "cycle_from": trace.cycle_from})
+    json!({"steps": steps.collect::<Vec<_>>(), "cycle_from": trace.cycle_from, "unit": trace.in_nanoseconds.then_some("ns")})
+}
+
+pub(super) fn scenario(text: &str) -> String {
+    text.lines().fold("As a scenario, which `--save-scenario` writes:\n\n".into(), |all, line| {
+        format!("{all}    {}\n", onehelm_report::inert(line))
+    })
 }

@@ -14,20 +14,17 @@ const ENDLESS: &str = "
     main { Counter a():(); Counter b():(); }";
 
 fn onehelm(arguments: &str) -> Command {
-    let mut command = Command::new(ONEHELM);
-    command.args(arguments.split(' '));
-    command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/rebeca"));
-    command
+    Examples("rebeca").command(arguments)
 }
 
 #[track_caller]
 fn run(arguments: &str, status: i32) -> String {
-    printed(&onehelm(arguments).output().unwrap(), status)
+    Examples("rebeca").run(arguments, status)
 }
 
 #[track_caller]
 fn json(arguments: &str, status: i32) -> Value {
-    serde_json::from_str(&run(&format!("{arguments} --json"), status)).unwrap()
+    Examples("rebeca").json(arguments, status)
 }
 
 fn endless_model() -> tempfile::NamedTempFile {

@@ -5,12 +5,45 @@ mod control;
 mod datagrams;
 mod demo;
 mod files;
+mod lab;
 mod lifecycle;
+mod proving;
+mod replay;
 
 use onehelm_rig::Plant;
-use std::process::Output;
+use serde_json::Value;
+use std::path::Path;
+use std::process::{Command, Output};
 
 const ONEHELM: &str = env!("CARGO_BIN_EXE_onehelm");
+
+/// Runs the command in a directory of the examples.
+#[derive(Clone, Copy)]
+struct Examples(&'static str);
+
+const EXAMPLES: Examples = Examples(".");
+
+impl Examples {
+    fn command(self, arguments: &str) -> Command {
+        let mut command = Command::new(ONEHELM);
+        command.args(arguments.split_whitespace());
+        command
+            .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples").join(self.0));
+        command
+    }
+
+    #[track_caller]
+    fn run(self, arguments: &str, status: i32) -> String {
+        printed(&self.command(arguments).output().unwrap(), status)
+    }
+
+    #[track_caller]
+    fn json(self, arguments: &str, status: i32) -> Value {
+        let output = self.command(arguments).arg("--json").output().unwrap();
+        printed(&output, status);
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+}
 
 /// A plant whose lease outlasts any stall of a busy machine.
 fn plant(settings: &[&str]) -> Plant {

@@ -7,8 +7,8 @@ mod clocks;
 mod pinging;
 mod startup;
 
+use onehelm_rig::Fault;
 use onehelm_rig::{Bridges, Plant, sleep_ms};
-use onehelm_world::Fault;
 
 const ONEHELM: &str = env!("CARGO_BIN_EXE_onehelm");
 

@@ -17,6 +17,7 @@ use super::{
     Outcome, Reason, Refusal, Rejoin, Role, Side, Standing, published,
 };
 use crate::relabel::relabel_fields;
+use crate::wire::{wire_enum, wire_struct};
 use crate::{Actor, BootId, Instant, Labels, Relabel, Route, Stamp, StoredTerms, Term};
 use operator::Promotion;
 
@@ -47,7 +48,12 @@ enum Duty {
     PublishedPrimary(published::Primary),
 }
 
-relabel_fields!(Node: boot, duty, terms, watch, election, next_tick, promotion, leave_by; side, returning, stopping);
+relabel_fields!(Node: duty, terms, watch, election, next_tick, promotion, leave_by; side, boot, returning, stopping);
+wire_struct!(Node: side, boot, duty, terms, watch, election, next_tick, returning, promotion, stopping, leave_by);
+wire_enum!(Duty:
+    0 => Idle(duty), 1 => Backup(duty), 2 => Primary(duty),
+    3 => PublishedBackup(duty), 4 => PublishedPrimary(duty),
+);
 
 impl Relabel for Duty {
     fn relabel(&mut self, labels: &mut impl Labels) {
@@ -149,13 +155,24 @@ impl Node {
             Duty::Primary(primary) => primary.takeover(config, &self.watch),
             Duty::PublishedPrimary(_) => Err(Obstacle::Unknown),
             _ if self.terms.ready(self.side).is_none() => Err(Obstacle::TermNotStored),
-            Duty::Backup(backup) => backup.takeover(now, &self.watch, self.side),
+            Duty::Backup(backup) => backup.takeover(now, &self.watch),
             Duty::PublishedBackup(_) => Ok(()),
         }
     }
 
     fn has_backup(&self) -> bool {
         matches!(self.duty, Duty::Primary(primary) if primary.has_backup())
+    }
+
+    /// Whether that NRP's answers matter to the node as it is now.
+    fn watches(&self, config: &Config, id: NrpId) -> bool {
+        self.promotion.is_some()
+            || match self.duty {
+                Duty::Idle(idle) => idle.comeback.is_some(),
+                Duty::Backup(_) => config.candidates_of(self.side.other()).contains(&id),
+                Duty::Primary(_) => config.candidates_of(self.side).contains(&id),
+                Duty::PublishedBackup(_) | Duty::PublishedPrimary(_) => false,
+            }
     }
 
     fn dispatch(&mut self, turn: &mut Turn, input: Input) {
@@ -184,8 +201,12 @@ impl Node {
         let Some(id) = turn.config.nrp(from.peer).filter(|_| turn.is_fresh(answer.stamp)) else {
             return;
         };
-        self.watch.note(id, &answer);
-        self.terms.saw_primary_in(answer.highest);
+        if self.watches(turn.config, id) {
+            self.watch.note(id, &answer, self.side.other());
+        }
+        if let Outcome::Found(_, highest) = answer.outcome {
+            self.terms.saw_primary_in(highest);
+        }
         let change = match &mut self.duty {
             Duty::Backup(backup) => backup.on_answer(turn, id, answer, &mut self.next_tick),
             Duty::PublishedBackup(backup) => backup.on_echo(),
@@ -199,8 +220,7 @@ impl Node {
 
 /// To a primary, a switch is a witness that renews every lease and never changes its epoch.
 fn echo_as_answer(stamp: Stamp) -> Answer {
-    let (epoch, highest) = (Epoch::default(), Term(0));
-    Answer { stamp, outcome: Outcome::Renewed, epoch, holder: None, highest }
+    Answer { stamp, outcome: Outcome::Renewed, epoch: Epoch::default() }
 }
 
 impl Actor for Node {

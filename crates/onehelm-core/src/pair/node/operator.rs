@@ -6,6 +6,7 @@ use crate::pair::idle::Idle;
 use crate::pair::turn::Turn;
 use crate::pair::{Command, Event, Reason, Refusal, Role, Standing};
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 
 /// A promotion for which the node is still listening out for its peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,6 +17,7 @@ pub(super) struct Promotion {
 }
 
 relabel_fields!(Promotion: decide_at; force, heard_peer);
+wire_struct!(Promotion: decide_at, force, heard_peer);
 
 impl Node {
     pub(super) fn on_command(&mut self, turn: &mut Turn, command: Command) {
@@ -76,7 +78,7 @@ impl Node {
         [
             (self.role() == Role::Failed, Refusal::Failed),
             (self.stopping, Refusal::Stopping),
-            (self.watch.shows_lease_of(peer), Refusal::PeerHoldsLease),
+            (self.watch.shows_peers_lease(), Refusal::PeerHoldsLease),
             (doubts && promotion.heard_peer, Refusal::PeerIsRunning),
             (doubts && !cold && !vouched, Refusal::PeerMayBePrimary),
             (self.terms.ready(self.side).is_none(), Refusal::TermNotStored),
@@ -110,7 +112,8 @@ impl Node {
         self.stand_down(turn, Reason::Stopping);
         self.stopping = true;
         self.leave_by = Some(turn.now + turn.config.lease() + turn.config.heartbeat);
-        if lingers { turn.tell_peer(self.hello(turn)) } else { self.leave(turn) }
+        let hello = self.hello(turn);
+        if lingers { turn.tell_peer(hello) } else { self.leave(turn) }
     }
 
     /// Ends the wait of a node that is stopping.

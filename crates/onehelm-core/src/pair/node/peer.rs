@@ -4,8 +4,8 @@ use super::{Duty, Node};
 use crate::pair::backup::Backup;
 use crate::pair::turn::Turn;
 use crate::pair::{
-    Ack, Arbitration, Heartbeat, Hello, Message, Reason, Refusal, Role, Standing, Vote, election,
-    published,
+    Ack, Arbitration, Heartbeat, Hello, Message, Reason, Refusal, Request, Role, Rule, Standing,
+    Vote, election, published,
 };
 use crate::{NetworkId, Stamp, Term};
 
@@ -48,7 +48,8 @@ impl Node {
         }
         let fit = self.is_fit();
         // A heartbeat for an earlier process may carry a view that the primary has long left.
-        if fit && backup == Some(self.boot) {
+        let is_careless = turn.config.sabotage.breaks(Rule::AdoptOnlyOwnView);
+        if fit && (backup == Some(self.boot) || is_careless) {
             let (backup, tick) = Backup::new(turn, term, nrp);
             self.enter(turn, Duty::Backup(backup), Reason::Joined);
             self.next_tick = tick;
@@ -62,7 +63,11 @@ impl Node {
             // The spare candidates matter only once the NRP is in doubt.
             let trusted = nrp.map(|nrp| nrp.id).filter(|&id| self.watch.is_prompt(id));
             let candidates = turn.config.candidates_of(self.side.other()).iter().copied();
-            self.watch.probe(turn, candidates.filter(|&id| trusted.is_none_or(|nrp| nrp == id)));
+            self.watch.ask(
+                turn,
+                Request::Probe,
+                candidates.filter(|&id| trusted.is_none_or(|nrp| nrp == id)),
+            );
         }
         if nrp.is_none() {
             self.leave(turn);
@@ -93,7 +98,8 @@ impl Node {
         }
     }
 
-    pub(super) fn hello(&self, turn: &Turn) -> Message {
+    pub(super) fn hello(&mut self, turn: &Turn) -> Message {
+        self.election.canvass(turn.now);
         Message::Hello(Hello {
             stamp: turn.stamp(),
             standing: self.standing(),
@@ -116,8 +122,13 @@ impl Node {
         self.heard_idle_peer();
         match election::winner(self.side, self.standing(), hello.standing) {
             // A backup would not say hello before its promise ends, which would slow a handover.
-            Some(side) if side == self.side => turn.tell_peer_on(network, self.hello(turn)),
-            Some(_) if self.election.may_vote(turn.now) => self.vote(turn, hello),
+            Some(_) if hello.standing == Standing::Unfit => {
+                let hello = self.hello(turn);
+                turn.tell_peer_on(network, hello);
+            }
+            Some(side) if side != self.side && self.election.may_vote(turn.now, &hello) => {
+                self.vote(turn, hello)
+            }
             Some(_) => {}
             None => self.leave(turn),
         }
@@ -128,7 +139,7 @@ impl Node {
             self.returning = false;
         }
         self.stand_down(turn, Reason::Voted);
-        self.election.close(turn.now, Term(0));
+        self.election.vote(turn.now, &hello);
         turn.tell_peer(Message::Vote(Vote { stamp: hello.stamp, spent: self.terms.spent() }));
     }
 

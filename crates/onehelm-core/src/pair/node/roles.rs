@@ -4,6 +4,7 @@ use super::{Duty, Node};
 use crate::pair::idle::{Comeback, Idle};
 use crate::pair::primary::Primary;
 use crate::pair::turn::{Change, Turn};
+use crate::pair::watch::Watch;
 use crate::pair::{Arbitration, Event, Place, Reason, Rejoin, Role, Standing, published};
 
 impl Node {
@@ -96,6 +97,9 @@ impl Node {
 
         let (role, term) = (self.role(), self.term());
         if (role, term) != (role_before, term_before) {
+            if self.promotion.is_none() || role == Role::Primary {
+                self.watch = Watch::default();
+            }
             turn.report(Event::Role { role, term, reason, authority_ended });
         }
     }

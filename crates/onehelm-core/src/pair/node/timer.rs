@@ -1,6 +1,7 @@
 //! What a node does when time passes.
 
 use super::{Duty, Node};
+use crate::pair::Request;
 use crate::pair::turn::Turn;
 
 impl Node {
@@ -27,15 +28,19 @@ impl Node {
             Duty::Primary(primary) => return primary.round(turn, &mut self.watch),
             Duty::PublishedPrimary(primary) => return primary.tick(turn),
             Duty::PublishedBackup(backup) => backup.tick(turn),
-            Duty::Idle(idle) => idle.tick(turn, &mut self.watch),
+            Duty::Idle(idle) => idle.tick(turn, &mut self.watch, self.promotion.is_some()),
             Duty::Backup(backup) => {
                 let has_term = self.terms.ready(self.side).is_some();
+                if self.promotion.is_some() {
+                    turn.config.nrps().for_each(|nrp| turn.ask(nrp, Request::Inquire));
+                }
                 backup.tick(turn, &mut self.watch, &mut self.next_tick, has_term)
             }
         };
         self.apply(turn, change);
         if self.misses_primary(turn) {
-            turn.tell_peer(self.hello(turn));
+            let hello = self.hello(turn);
+            turn.tell_peer(hello);
         }
     }
 

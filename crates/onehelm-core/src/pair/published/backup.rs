@@ -4,6 +4,7 @@ use super::{Choice, Message};
 use crate::pair::turn::{Change, Turn};
 use crate::pair::{self, Config, Reason, Request};
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 use crate::{Instant, MAX_NETWORKS, NetworkId, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +20,7 @@ pub(in crate::pair) struct Backup {
 }
 
 relabel_fields!(Backup: term, ping_timeout, request_timeout; choice, missed, take_over_on_echo);
+wire_struct!(Backup: term, choice, missed, ping_timeout, take_over_on_echo, request_timeout);
 
 impl Backup {
     pub(in crate::pair) fn new(term: Term, choice: Choice) -> Self {

@@ -4,6 +4,7 @@ use super::{Announcement, Choice, Message};
 use crate::pair::turn::{Change, Turn};
 use crate::pair::{self, Reason, Request};
 use crate::relabel::relabel_fields;
+use crate::wire::wire_struct;
 use crate::{Instant, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +19,7 @@ pub(in crate::pair) struct Primary {
 }
 
 relabel_fields!(Primary: term, until, ping_timeout; choice, ping_pending);
+wire_struct!(Primary: term, until, choice, ping_timeout, ping_pending);
 
 impl Primary {
     pub(in crate::pair) fn new(turn: &Turn, term: Term, choice: Choice) -> Self {

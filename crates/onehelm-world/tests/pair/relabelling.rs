@@ -1,12 +1,11 @@
-//! Once relabelled, a pair's states repeat. An exhaustive search depends on that.
+//! Relabelling changes nothing that a member does. The search depends on that.
 
-use crate::sim::{DCN1, DCN2, Sim, ms, system};
+use crate::sim::{DCN1, DCN2, Sim};
+use crate::systems::{ms, system};
 use onehelm_core::pair::{Input, Member};
 use onehelm_core::{Actor, BootId, Instant, Labels, Relabel, Span, Stamp, Term};
-use onehelm_world::Fault;
-use std::collections::HashSet;
 
-/// Moves every instant, term and boot id.
+/// Moves every instant, term and epoch.
 struct Shift<F> {
     instant: F,
     terms: u64,
@@ -18,7 +17,6 @@ impl<F: FnMut(Instant) -> Instant> Labels for Shift<F> {
     }
 
     fn stamp(&mut self, stamp: &mut Stamp) {
-        self.boot(&mut stamp.boot);
         self.instant(&mut stamp.at);
     }
 
@@ -26,12 +24,7 @@ impl<F: FnMut(Instant) -> Instant> Labels for Shift<F> {
         term.0 += self.terms;
     }
 
-    fn boot(&mut self, boot: &mut BootId) {
-        boot.0 = !boot.0;
-    }
-
-    fn epoch(&mut self, boot: &mut BootId, count: &mut u64) {
-        self.boot(boot);
+    fn epoch(&mut self, _: BootId, count: &mut u64) {
         *count += 5;
     }
 }
@@ -41,9 +34,9 @@ const SITUATIONS: [fn(&mut Sim); 6] = [
     |_| {},
     |sim| sim.crash(DCN1),
     |sim| sim.crash(DCN2),
-    |sim| sim.fabric.inject(Fault::Switch("a1".into())),
-    |sim| ["a2", "b2"].into_iter().for_each(|name| sim.fabric.inject(Fault::Switch(name.into()))),
-    |sim| ["a1", "b1"].into_iter().for_each(|name| sim.fabric.inject(Fault::Switch(name.into()))),
+    |sim| sim.apply("fail a1"),
+    |sim| ["a2", "b2"].into_iter().for_each(|name| sim.apply(&format!("fail {name}"))),
+    |sim| ["a1", "b1"].into_iter().for_each(|name| sim.apply(&format!("fail {name}"))),
 ];
 
 fn situations() -> impl Iterator<Item = Sim> {
@@ -57,30 +50,6 @@ fn situations() -> impl Iterator<Item = Sim> {
             sim
         })
     })
-}
-
-/// All members with the present moved to one fixed instant, and the distant past to another.
-fn relabelled(sim: &Sim) -> Vec<Member> {
-    let horizon = sim.system.pair.lease() * 3;
-    let instant = |at: Instant| Instant::default() + (at - (sim.now - horizon));
-    let mut members: Vec<_> =
-        sim.names().iter().filter_map(|name| sim.member(name).cloned()).collect();
-    members.iter_mut().for_each(|member| member.relabel(&mut Shift { instant, terms: 0 }));
-    members
-}
-
-#[test]
-fn every_situation_settles_into_a_cycle_of_one_heartbeat() {
-    for mut sim in situations() {
-        sim.run(ms(1000));
-        let states: HashSet<_> = (0..50)
-            .map(|_| {
-                sim.run(sim.system.pair.heartbeat);
-                relabelled(&sim)
-            })
-            .collect();
-        assert_eq!(states.len(), 1, "{states:#?}");
-    }
 }
 
 #[test]

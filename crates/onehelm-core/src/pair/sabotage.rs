@@ -1,0 +1,49 @@
+//! Switches that each break one rule, so that tests can show that the checker misses none.
+//!
+//! They exist only with the `sabotage` feature, which only tests turn on, and never in a release build.
+
+/// A rule on which safety rests. `docs/protocol.md` has them in full.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    /// A backup that acknowledges does not claim for a lease.
+    KeepPromise,
+    /// A witness grants no claim on an epoch of another process.
+    RefuseOtherBoot,
+    /// A backup adopts only a view that names its own process.
+    AdoptOnlyOwnView,
+    /// A backup that acknowledges gives up its claim in flight.
+    GiveUpClaim,
+    /// While a change of NRP is unacknowledged, both NRPs must grant a round.
+    NeedEveryNrp,
+    /// A lease outlasts the authority by the drift margin.
+    DriftMargin,
+}
+
+/// The rule that is broken, which by default is none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Sabotage {
+    #[cfg(all(feature = "sabotage", debug_assertions))]
+    broken: Option<Rule>,
+}
+
+#[cfg(all(feature = "sabotage", debug_assertions))]
+impl Sabotage {
+    /// Breaks that rule.
+    pub fn of(rule: Rule) -> Self {
+        Self { broken: Some(rule) }
+    }
+
+    pub(super) fn breaks(self, rule: Rule) -> bool {
+        self.broken == Some(rule)
+    }
+}
+
+#[cfg(not(all(feature = "sabotage", debug_assertions)))]
+impl Sabotage {
+    pub(super) fn breaks(self, _: Rule) -> bool {
+        false
+    }
+}
+
+#[cfg(not(debug_assertions))]
+const _: () = assert!(size_of::<Sabotage>() == 0, "a release build can break no rule");

@@ -1,0 +1,193 @@
+//! The emulator on a thread of its own, and the real processes that the lab starts itself.
+
+use crate::emulator::Emulator;
+use crate::{Log, Processes, monotonic_ns};
+use onehelm_core::link::Key;
+use onehelm_core::pair::Command;
+use onehelm_core::{ParticipantId, Span};
+use onehelm_runtime::control::{self, Request};
+use onehelm_source::Diagnostic;
+use onehelm_system::{Change, System};
+use onehelm_world::Account;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use std::io;
+use std::net::{SocketAddr, UdpSocket};
+use std::process;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::thread;
+use std::time::Duration;
+
+/// How soon the emulator notices a change, or that it is no longer wanted.
+const LONGEST_WAIT: Span = Span::from_millis(1);
+
+/// Makes the command that runs a participant, to which the lab adds its own options.
+pub type Launcher = Box<dyn Fn(&str) -> process::Command>;
+
+/// What a lab is made of.
+pub struct Setup {
+    /// Where real processes attach.
+    pub listen: SocketAddr,
+    /// The participants that the lab runs as real processes, and how.
+    pub spawned: (Vec<ParticipantId>, Launcher),
+    /// Those that somebody else runs. All others are simulated, until a real one turns up.
+    pub awaited: Vec<ParticipantId>,
+    /// For the delays, and the simulated clocks.
+    pub seed: u64,
+    /// Whether [`Lab::close`] gives an account.
+    pub keeps_account: bool,
+}
+
+/// A system's switches in real time. At first nothing runs, and nothing outlives it.
+pub struct Lab {
+    processes: Processes,
+    system: System,
+    emulator: Arc<Mutex<Emulator>>,
+    address: SocketAddr,
+    spawned: Vec<ParticipantId>,
+    launcher: Launcher,
+}
+
+fn lock(emulator: &Mutex<Emulator>) -> MutexGuard<'_, Emulator> {
+    emulator.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Lab {
+    /// Starts the switches.
+    pub fn open(system: &System, key: Key, setup: Setup) -> Result<Self, Diagnostic> {
+        let Setup { listen, spawned: (spawned, launcher), awaited, seed, keeps_account } = setup;
+        let bind = || {
+            let socket = UdpSocket::bind(listen)?;
+            socket.set_nonblocking(true)?;
+            io::Result::Ok((socket.local_addr()?, socket.try_clone()?, socket))
+        };
+        let (address, watched, socket) = bind().map_err(|error| {
+            Diagnostic::error(format!("cannot listen on {listen}: {error}"))
+                .fix("choose another address with `--listen`")
+        })?;
+        let processes = Processes::default();
+        let mut emulator = Emulator::new(system, key, socket, processes.log(), seed, keeps_account);
+        spawned.iter().chain(&awaited).for_each(|&who| emulator.make_remote(who));
+        let emulator = Arc::new(Mutex::new(emulator));
+        let served = Arc::downgrade(&emulator);
+        thread::spawn(move || serve(&watched, &served));
+        Ok(Self { processes, system: system.clone(), emulator, address, spawned, launcher })
+    }
+
+    /// What to give `run --lab`.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The events of every participant that the lab simulates or has started, and its changes.
+    pub fn log(&self) -> &Log {
+        self.processes.log()
+    }
+
+    /// Whether a real process has attached as that participant, and not been crashed since.
+    pub fn is_attached(&self, who: ParticipantId) -> bool {
+        lock(&self.emulator).ports[who.index()].is_some()
+    }
+
+    /// Whether somebody else runs that participant.
+    pub fn is_foreign(&self, who: ParticipantId) -> bool {
+        !self.spawned.contains(&who) && lock(&self.emulator).is_remote(who)
+    }
+
+    /// Fails if somebody else runs that participant.
+    pub fn check_control_of(&self, who: ParticipantId) -> Result<(), Diagnostic> {
+        if !self.is_foreign(who) {
+            return Ok(());
+        }
+        let cause = format!(
+            "the lab did not start `{}`, so it can do nothing to that process",
+            self.system.name(who)
+        );
+        Err(Diagnostic::error(cause)
+            .fix("signal the process yourself, or let the lab start it with `--spawn`"))
+    }
+
+    /// Does something to the system, and returns when that was on the event log's clock.
+    pub fn apply(&mut self, change: Change) -> Result<u64, Diagnostic> {
+        self.apply_all(&[change])
+    }
+
+    /// Like [`Lab::apply`], for changes between which no message moves.
+    pub fn apply_all(&mut self, changes: &[Change]) -> Result<u64, Diagnostic> {
+        changes
+            .iter()
+            .filter_map(|change| change.process())
+            .try_for_each(|who| self.check_control_of(who))?;
+        let now = monotonic_ns();
+        lock(&self.emulator).apply(changes);
+        for &change in changes {
+            for who in self.spawned.clone() {
+                let is_running = self.processes.id(self.system.name(who)).is_some();
+                match change {
+                    Change::Heal if is_running => {
+                        self.apply_to_process(who, Change::Resume(who))?
+                    }
+                    Change::Heal => _ = self.apply(Change::Start(who))?,
+                    _ if change.process() == Some(who) => self.apply_to_process(who, change)?,
+                    _ => {}
+                }
+            }
+        }
+        Ok(now)
+    }
+
+    fn apply_to_process(&mut self, who: ParticipantId, change: Change) -> Result<(), Diagnostic> {
+        let name = self.system.name(who);
+        let request = match change {
+            Change::Ask(_, Command::Acknowledge) => Some(Request::Acknowledge),
+            Change::Ask(_, Command::Promote { force }) => Some(Request::Promote { force }),
+            _ => None,
+        };
+        match change {
+            Change::Crash(_) => _ = self.processes.kill(name),
+            Change::Pause(_) => self.processes.pause(name),
+            Change::Resume(_) => self.processes.resume(name),
+            Change::Ask(_, Command::Stop) => _ = self.processes.stop(name),
+            Change::Start(_) => {
+                let (mut command, lab) =
+                    ((self.launcher)(name), reachable(self.address).to_string());
+                command.args(["--lab", &lab, "--events", "-"]).stderr(process::Stdio::null());
+                let started = self.processes.start(name, &mut command);
+                started
+                    .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))?;
+            }
+            _ => {}
+        }
+        if let Some(request) = request {
+            // The answer can take a lease, and what comes of it shows in the log.
+            let system = self.system.clone();
+            thread::spawn(move || control::ask(&system, who, request));
+        }
+        Ok(())
+    }
+
+    /// Ends every process. The log is then complete.
+    pub fn close(mut self) -> (Log, Option<Account>) {
+        let account = lock(&self.emulator).finish();
+        // A primary that is still frozen must get to say when its authority ended.
+        self.processes.stop_all();
+        (self.log().clone(), account)
+    }
+}
+
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() {
+            [127, 0, 0, 1].into()
+        } else {
+            std::net::Ipv6Addr::LOCALHOST.into()
+        });
+    }
+    address
+}
+
+fn serve(socket: &UdpSocket, emulator: &Weak<Mutex<Emulator>>) {
+    while let Some(wait) = emulator.upgrade().map(|emulator| lock(&emulator).serve()) {
+        let timeout = Timespec::try_from(Duration::from(wait.min(LONGEST_WAIT))).ok();
+        let _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref());
+    }
+}

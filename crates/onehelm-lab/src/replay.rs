@@ -1,0 +1,192 @@
+//! Feeds a recording to the state machines, and compares what they decide with it.
+
+use onehelm_core::pair::{Effect, Input, Member, Side};
+use onehelm_core::{Actor, Instant, ParticipantId, Span};
+use onehelm_runtime::recording::{Checkpoint, Entry};
+use onehelm_source::Diagnostic;
+use onehelm_system::System;
+use onehelm_world::{Account, Chronicle, Happening, Layout, Letter, Observer, decision, label};
+use std::iter::Peekable;
+
+/// What came of a replay.
+pub struct Replay {
+    /// The steps taken, with the one that differs.
+    pub steps: u64,
+    /// The stretches that they are in, each of one process and without a gap.
+    pub stretches: u64,
+    /// The first decision that is not as recorded. The replay ends there.
+    pub difference: Option<Difference>,
+    /// The recording was made with settings other than the system's.
+    pub has_other_settings: bool,
+    /// The run.
+    pub account: Account,
+}
+
+/// A step that went otherwise, in words.
+pub struct Difference {
+    /// The time since the first step.
+    pub at: Span,
+    /// What the participant took in.
+    pub input: String,
+    /// What it did then.
+    pub recorded: String,
+    /// What it does now.
+    pub replayed: String,
+}
+
+struct Player<'a> {
+    system: &'a System,
+    layout: Layout,
+    state: Option<(ParticipantId, Member)>,
+    /// It begins with the first step, at that instant.
+    chronicle: Option<(Instant, Chronicle)>,
+    is_new_stretch: bool,
+    now: Instant,
+}
+
+impl Replay {
+    /// Replays the entries of a recording of one of the system's participants.
+    pub fn of(system: &System, entries: impl Iterator<Item = Entry>) -> Result<Self, Diagnostic> {
+        let layout = Layout::of(system);
+        let mut player = Player {
+            system,
+            layout,
+            state: None,
+            chronicle: None,
+            is_new_stretch: true,
+            now: Instant::default(),
+        };
+        let mut replay = Self {
+            steps: 0,
+            stretches: 0,
+            difference: None,
+            has_other_settings: false,
+            account: Account::default(),
+        };
+        let (mut entries, settings) = (entries.peekable(), system.profile().digest);
+        while let Some(entry) = entries.next().filter(|_| replay.difference.is_none()) {
+            replay.difference = match entry {
+                Entry::Checkpoint(checkpoint) => {
+                    replay.has_other_settings |= checkpoint.settings != settings;
+                    replay.stretches += u64::from(!checkpoint.is_continuous);
+                    player.resume(checkpoint)?
+                }
+                Entry::Step(now, input, effects) => {
+                    replay.steps += 1;
+                    player.step(now, input, effects.into(), &mut entries)
+                }
+                Entry::Effect(_) => None,
+            };
+        }
+        let Some((_, chronicle)) = player.chronicle else {
+            return Err(
+                Diagnostic::error("the recording holds no whole step").fix("record for longer")
+            );
+        };
+        Ok(Self { account: chronicle.finish(player.now), ..replay })
+    }
+}
+
+impl Player<'_> {
+    fn resume(&mut self, checkpoint: Checkpoint) -> Result<Option<Difference>, Diagnostic> {
+        let Checkpoint { me, is_continuous, member, .. } = checkpoint;
+        let is_node = matches!(member, Member::Node(_));
+        if me.index() >= self.system.participants.len() || is_node != Side::of(me).is_some() {
+            let cause = "the recording is of a participant that this system does not have";
+            return Err(Diagnostic::error(cause).fix("name the system file of that run"));
+        }
+        let replayed = self
+            .state
+            .replace((me, member.clone()))
+            .filter(|(_, replayed)| is_continuous && *replayed != member);
+        self.is_new_stretch |= !is_continuous;
+        Ok(replayed.map(|(_, replayed)| {
+            self.difference("the state that follows".into(), &member, &replayed, |state| {
+                format!("{state:?}")
+            })
+        }))
+    }
+
+    fn difference<T>(
+        &self,
+        input: String,
+        recorded: &T,
+        replayed: &T,
+        words: impl Fn(&T) -> String,
+    ) -> Difference {
+        let at = self.chronicle.as_ref().map_or(Span::ZERO, |(first, _)| self.now - *first);
+        Difference { at, input, recorded: words(recorded), replayed: words(replayed) }
+    }
+
+    /// Effects that a crash has torn off the recording cannot differ.
+    fn step(
+        &mut self,
+        now: Instant,
+        input: Input,
+        count: usize,
+        entries: &mut Peekable<impl Iterator<Item = Entry>>,
+    ) -> Option<Difference> {
+        self.now = now;
+        self.tell_of_stretch();
+        let (me, member) = self.state.as_mut()?;
+        let (me, effects) = (*me, member.handle(&self.system.pair, now, input));
+        self.tell_of_step(me, input, &effects);
+
+        let next_effect = || {
+            entries.next_if_map(|entry| {
+                if let Entry::Effect(effect) = entry { Ok(effect) } else { Err(entry) }
+            })
+        };
+        let recorded: Vec<_> = std::iter::from_fn(next_effect).take(count).collect();
+        let compared =
+            if recorded.len() < count { recorded.len() } else { count.max(effects.len()) };
+        let [recorded, replayed] = (0..compared)
+            .map(|place| [recorded.get(place), effects.get(place)])
+            .find(|[one, other]| one != other)?;
+        let words = |effect: &Option<&Effect>| {
+            effect.map_or("nothing more".into(), |effect| decision(*effect, self.system))
+        };
+        let is_subtle = words(&recorded) == words(&replayed);
+        let words = |effect: &Option<&Effect>| {
+            effect
+                .filter(|_| is_subtle)
+                .map_or_else(|| words(effect), |effect| format!("{effect:?}"))
+        };
+        Some(self.difference(label(Letter::Input(input), self.system), &recorded, &replayed, words))
+    }
+
+    fn tell_of_stretch(&mut self) {
+        let Some((me, member)) =
+            self.state.as_ref().filter(|_| std::mem::take(&mut self.is_new_stretch))
+        else {
+            return;
+        };
+        let (system, now) = (self.system, self.now);
+        let (_, chronicle) =
+            self.chronicle.get_or_insert_with(|| (now, Chronicle::new(system, now)));
+        chronicle.remark(now, Some(*me), "the recording begins");
+        system.ids().for_each(|who| chronicle.lose_sight_of(now, who));
+        if let Member::Node(node) = member {
+            chronicle.role(now, *me, node.role(), node.term(), "so the recording says");
+        }
+    }
+
+    fn tell_of_step(&mut self, me: ParticipantId, input: Input, effects: &[Effect]) {
+        let (Some((_, chronicle)), Some((_, member))) = (&mut self.chronicle, &self.state) else {
+            return;
+        };
+        let (now, letter) = (self.now, Letter::Input(input));
+        if let Input::Message(from, _) | Input::Echo(from, _) = input
+            && let Some(lane) =
+                self.layout.lane(from.peer, onehelm_core::Route { peer: me, ..from })
+        {
+            chronicle.observe(now, Happening::Send(lane, letter));
+        }
+        let authority = if let Member::Node(node) = member {
+            Some(node.authority().unwrap_or(now))
+        } else {
+            None
+        };
+        chronicle.take_step(now, me, Some(letter), effects, authority);
+    }
+}

@@ -1,0 +1,112 @@
+//! Faults at given times, one to a line. `docs/scenarios.md` is their reference.
+
+mod parse;
+mod print;
+
+use crate::System;
+use onehelm_core::pair::Command;
+use onehelm_core::{NetworkId, ParticipantId, Span};
+use onehelm_source::{Diagnostic, Source};
+use std::path::Path;
+
+const MAX_FILE_BYTES: u64 = 4 * 1024 * 1024;
+
+/// What happens to a system, and when.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Scenario {
+    /// Nothing runs at time zero. Otherwise everything does, and the pair has had time to settle.
+    pub cold: bool,
+    /// From the last cue on, any fault of `[faults]` may strike too.
+    pub open_ended: bool,
+    /// In the order of their times.
+    pub cues: Vec<(Span, Change)>,
+}
+
+/// Something done to a system from outside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// A fault of a network begins.
+    Break(Fault),
+    /// It ends.
+    Mend(Fault),
+    /// Every fault ends, and every participant runs.
+    Heal,
+    /// A participant stops without a word.
+    Crash(ParticipantId),
+    /// A participant starts, after a crash if it was running.
+    Start(ParticipantId),
+    /// A participant stalls.
+    Pause(ParticipantId),
+    /// It goes on.
+    Resume(ParticipantId),
+    /// An operator asks something of a participant.
+    Ask(ParticipantId, Command),
+}
+
+impl Change {
+    /// The one participant whose process it is done to.
+    pub fn process(self) -> Option<ParticipantId> {
+        match self {
+            Self::Crash(who)
+            | Self::Start(who)
+            | Self::Pause(who)
+            | Self::Resume(who)
+            | Self::Ask(who, _) => Some(who),
+            Self::Break(_) | Self::Mend(_) | Self::Heal => None,
+        }
+    }
+}
+
+/// Something that is wrong with a network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// The switch at that place on the network's path passes nothing, and cuts its witness off.
+    Switch(NetworkId, u8),
+    /// The link between two neighbouring places on a path passes nothing.
+    Link {
+        /// The network.
+        network: NetworkId,
+        /// The two places.
+        ends: [u8; 2],
+        /// It still passes everything from the second to the first.
+        one_way: bool,
+    },
+    /// That percentage of some messages come to harm.
+    Weather(Harm, u8, Traffic),
+}
+
+/// What can befall one message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Harm {
+    /// It never arrives.
+    Lose,
+    /// It arrives twice.
+    Duplicate,
+    /// It takes this much longer, and later ones may pass it.
+    Delay(Span),
+}
+
+/// Some of a system's messages. What is left open is not restricted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Their sender.
+    pub from: Option<ParticipantId>,
+    /// Their receiver.
+    pub to: Option<ParticipantId>,
+    /// Those in the other direction too.
+    pub both_ways: bool,
+    /// Their network.
+    pub network: Option<NetworkId>,
+}
+
+impl Scenario {
+    /// Reads a scenario for `system`.
+    pub fn load(file: &Path, system: &System) -> Result<Self, Diagnostic> {
+        Self::parse(&Source::read(file, MAX_FILE_BYTES)?, system)
+    }
+
+    /// When the last cue comes.
+    pub fn length(&self) -> Span {
+        self.cues.last().map_or(Span::ZERO, |(at, _)| *at)
+    }
+}

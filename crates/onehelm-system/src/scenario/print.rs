@@ -1,0 +1,72 @@
+//! From changes back to the words that give them.
+
+use super::{Change, Fault, Harm, Scenario, Traffic};
+use crate::System;
+use onehelm_core::NetworkId;
+use onehelm_core::pair::Command;
+
+impl Scenario {
+    /// The text of a file that holds this scenario.
+    pub fn to_text(&self, system: &System) -> String {
+        let times: Vec<_> = self.cues.iter().map(|(at, _)| at.to_string()).collect();
+        let width = times.iter().map(String::len).max().unwrap_or(0);
+        let cues = times.iter().zip(&self.cues);
+        let cues =
+            cues.map(|(at, (_, change))| format!("{at:width$}  {}\n", change.to_text(system)));
+        let first = self.cold.then(|| "cold\n".to_owned());
+        first.into_iter().chain(cues).chain(self.open_ended.then(|| "anything\n".into())).collect()
+    }
+}
+
+impl Change {
+    /// The words that [`Change::parse`] reads.
+    pub fn to_text(self, system: &System) -> String {
+        let (verb, who, option) = match self {
+            Self::Break(fault) => return fault.to_text(system),
+            Self::Mend(fault) => return format!("mend {}", fault.to_text(system)),
+            Self::Heal => return "heal".into(),
+            Self::Crash(who) => ("crash", who, ""),
+            Self::Start(who) => ("start", who, ""),
+            Self::Pause(who) => ("pause", who, ""),
+            Self::Resume(who) => ("resume", who, ""),
+            Self::Ask(who, Command::Stop) => ("stop", who, ""),
+            Self::Ask(who, Command::Acknowledge) => ("acknowledge", who, ""),
+            Self::Ask(who, Command::Promote { force: false }) => ("promote", who, ""),
+            Self::Ask(who, Command::Promote { force: true }) => ("promote", who, " --force"),
+        };
+        format!("{verb} {}{option}", system.name(who))
+    }
+}
+
+impl Fault {
+    /// The words that begin this fault.
+    pub fn to_text(self, system: &System) -> String {
+        let path = |network: NetworkId| &system.networks[network.index()].path;
+        match self {
+            Self::Switch(network, place) => format!("fail {}", path(network)[usize::from(place)]),
+            Self::Link { network, ends, one_way } => {
+                let [from, to] = ends.map(|place| &path(network)[usize::from(place)]);
+                let is_direct = path(network).len() == 2;
+                let on = on(system, is_direct.then_some(network));
+                format!("cut {from} {}{to}{on}", if one_way { "to " } else { "" })
+            }
+            Self::Weather(harm, percent, Traffic { from, to, both_ways, network }) => {
+                let mut text = match harm {
+                    Harm::Lose => "lose".into(),
+                    Harm::Duplicate => "duplicate".into(),
+                    Harm::Delay(by) => format!("delay {by}"),
+                };
+                text.extend((percent < 100).then(|| format!(" {percent}%")));
+                let words = if both_ways { [" between ", " "] } else { [" from ", " to "] };
+                for (word, end) in words.into_iter().zip([from, to]) {
+                    text.extend(end.map(|id| format!("{word}{}", system.name(id))));
+                }
+                text + &on(system, network)
+            }
+        }
+    }
+}
+
+fn on(system: &System, network: Option<NetworkId>) -> String {
+    network.map(|network| format!(" on {}", system.network_name(network))).unwrap_or_default()
+}

@@ -1,0 +1,173 @@
+//! The ways that messages can take through a system, and which of them each fault touches.
+
+use onehelm_core::{MAX_NETWORKS, NetworkId, ParticipantId, Route, Span};
+use onehelm_system::{Fault, System, Traffic};
+
+/// One direction between two participants on one network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Lane {
+    /// The sender.
+    pub from: ParticipantId,
+    /// The receiver.
+    pub to: ParticipantId,
+    /// The network.
+    pub network: NetworkId,
+    /// Its place among the system's lanes.
+    index: u8,
+}
+
+impl Lane {
+    /// The route as its receiver sees it.
+    pub fn back(self) -> Route {
+        Route { peer: self.from, network: self.network }
+    }
+
+    pub(crate) fn index(self) -> usize {
+        self.index.into()
+    }
+
+    pub(crate) fn traffic(self) -> Traffic {
+        let (from, to, network) = (Some(self.from), Some(self.to), Some(self.network));
+        Traffic { from, to, both_ways: false, network }
+    }
+
+    fn carries(self, traffic: Traffic) -> bool {
+        let runs = |from, to| {
+            traffic.from.is_none_or(|id| id == from) && traffic.to.is_none_or(|id| id == to)
+        };
+        traffic.network.is_none_or(|network| network == self.network)
+            && (runs(self.from, self.to) || (traffic.both_ways && runs(self.to, self.from)))
+    }
+}
+
+/// Some of a system's lanes, of which there are 40 at most.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Lanes(u64);
+
+impl Lanes {
+    pub(crate) fn has(self, lane: Lane) -> bool {
+        self.0 >> lane.index & 1 == 1
+    }
+
+    pub(crate) fn set(&mut self, lane: Lane, included: bool) {
+        self.0 = self.0 & !(1 << lane.index) | u64::from(included) << lane.index;
+    }
+
+    pub(crate) fn and(self, others: Self) -> Self {
+        Self(self.0 | others.0)
+    }
+}
+
+/// A system's lanes.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    lanes: Vec<Lane>,
+    stretches: Vec<Stretch>,
+    /// By sender, receiver and network.
+    table: Vec<Vec<[Option<Lane>; MAX_NETWORKS]>>,
+}
+
+/// The part of a network's path that a lane takes.
+#[derive(Clone, Copy, Debug)]
+struct Stretch {
+    start: u8,
+    end: u8,
+    hop_delay: Span,
+}
+
+impl Layout {
+    /// The lanes of `system`.
+    pub fn of(system: &System) -> Self {
+        let count = system.participants.len();
+        let table = vec![vec![[None; MAX_NETWORKS]; count]; count];
+        let mut layout = Self { lanes: Vec::new(), stretches: Vec::new(), table };
+        for from in system.ids() {
+            for Route { peer: to, network } in system.routes_from(from) {
+                let path = &system.networks[network.index()];
+                let place = |id| path.position(system.name(id)).expect("it is on the path") as u8;
+                let lane = Lane { from, to, network, index: layout.lanes.len() as u8 };
+                layout.table[from.index()][to.index()][network.index()] = Some(lane);
+                layout.lanes.push(lane);
+                let hop_delay = path.hop_delay;
+                layout.stretches.push(Stretch { start: place(from), end: place(to), hop_delay });
+            }
+        }
+        layout
+    }
+
+    /// The lane from a participant along a route, if there is one.
+    pub fn lane(&self, from: ParticipantId, to: Route) -> Option<Lane> {
+        *self.table.get(from.index())?.get(to.peer.index())?.get(to.network.index())?
+    }
+
+    pub(crate) fn lanes(&self) -> impl Iterator<Item = Lane> + Clone {
+        self.lanes.iter().copied()
+    }
+
+    /// The lanes from one participant to another, on all networks.
+    pub(crate) fn between(
+        &self,
+        from: ParticipantId,
+        to: ParticipantId,
+    ) -> impl Iterator<Item = Lane> {
+        self.table[from.index()][to.index()].into_iter().flatten()
+    }
+
+    /// The longest that a message takes.
+    pub(crate) fn delay(&self, lane: Lane) -> Span {
+        self.stretches[lane.index()].hop_delay * self.hops(lane)
+    }
+
+    pub(crate) fn hops(&self, lane: Lane) -> u64 {
+        let Stretch { start, end, .. } = self.stretches[lane.index()];
+        start.abs_diff(end).into()
+    }
+
+    /// If the fault touches the lane: the longest that a message still takes once it is safely past.
+    pub(crate) fn delay_beyond(&self, fault: Fault, lane: Lane) -> Option<Span> {
+        let Stretch { start, end, hop_delay } = self.stretches[lane.index()];
+        let is_on_the_way = |place| (start.min(end)..=start.max(end)).contains(&place);
+        let passed_at = match fault {
+            Fault::Switch(network, place) => {
+                (network == lane.network && is_on_the_way(place)).then_some(place)
+            }
+            Fault::Link { network, ends: [from, to], one_way } => {
+                let is_forward = (from < to) == (start < end);
+                let is_crossed =
+                    network == lane.network && is_on_the_way(from) && is_on_the_way(to);
+                (is_crossed && (is_forward || !one_way)).then_some(if is_forward {
+                    to
+                } else {
+                    from
+                })
+            }
+            Fault::Weather(_, _, traffic) => lane.carries(traffic).then_some(start),
+        };
+        passed_at.map(|place| hop_delay * place.abs_diff(end).into())
+    }
+
+    pub(crate) fn touched_by(&self, fault: Fault) -> Lanes {
+        let mut lanes = Lanes::default();
+        self.lanes().for_each(|lane| lanes.set(lane, self.delay_beyond(fault, lane).is_some()));
+        lanes
+    }
+}
+
+/// Every switch of a system, as a fault.
+pub(crate) fn switch_faults(system: &System) -> Vec<Fault> {
+    let networks = system.pair.network_ids().zip(&system.networks);
+    let switches = networks.map(|(id, network)| (id, 1..network.path.len() as u8 - 1));
+    switches.flat_map(|(id, places)| places.map(move |place| Fault::Switch(id, place))).collect()
+}
+
+/// Every link of a system as a fault: first in both directions, then in each.
+pub(crate) fn link_faults(system: &System) -> Vec<Fault> {
+    let mut faults = Vec::new();
+    for (turn, one_way) in [([0, 1], false), ([0, 1], true), ([1, 0], true)] {
+        for (network, chain) in system.pair.network_ids().zip(&system.networks) {
+            let ends = (0..chain.path.len() as u8 - 1).map(|place| turn.map(|end| place + end));
+            faults.extend(ends.map(|ends| Fault::Link { network, ends, one_way }));
+        }
+    }
+    faults
+}

@@ -1,0 +1,57 @@
+//! The steps in which a search lets time pass.
+//!
+//! A step is measured on the slowest clock that the system allows, so every other clock can only
+//! gain. Delays and timers are rounded outwards to whole steps. Any run in continuous time then has
+//! a run on the grid with the same events in the same order.
+
+use onehelm_core::pair::Arbitration;
+use onehelm_core::{Instant, Span};
+use onehelm_system::System;
+
+/// What every clock shows in every state: time passes by moving all other instants back.
+pub(super) const NOW: Instant = Instant::from_nanos(1 << 60);
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Grid {
+    pub step: Span,
+    /// Of instants that are this many steps old, only the order is kept.
+    pub horizon: u64,
+    /// The most steps that a clock can gain in a lease. Any drift at all makes it one.
+    pub gain: u32,
+}
+
+impl Grid {
+    pub(super) fn of(system: &System) -> Self {
+        let config = &system.pair;
+        let step = system.assumptions.step.unwrap_or_else(|| usual_step(system));
+        let steps = |span: Span| span.nanos().div_ceil(step.nanos());
+        let drift = u64::from(config.drift_ppm);
+        let gain = (steps(config.authority()) * 2 * drift).div_ceil(1_000_000 - drift) as u32;
+        Self {
+            step,
+            horizon: steps(config.memory()) + 1,
+            gain: if system.assumptions.aligned_clocks { 0 } else { gain },
+        }
+    }
+
+    /// Rounded up.
+    pub(super) fn steps(&self, span: Span) -> u32 {
+        span.nanos().div_ceil(self.step.nanos()).try_into().unwrap_or(u32::MAX)
+    }
+}
+
+/// Leases hold under any delay, so steps as long as a message takes do for them. The published form
+/// turns on single hops.
+fn usual_step(system: &System) -> Span {
+    let config = &system.pair;
+    let hop = system.networks.iter().map(|network| network.hop_delay).min().unwrap_or_default();
+    let (shortest, most) = match (system.assumptions.fixed_delays, config.arbitration) {
+        (true, _) => (hop, 100),
+        (false, Arbitration::Published) => (hop, 20),
+        (false, _) => (config.transit, 2),
+    };
+    let heartbeat = config.heartbeat;
+    let fits =
+        |&count: &u64| heartbeat.nanos().is_multiple_of(count) && heartbeat / count >= shortest;
+    heartbeat / (1..=most).rev().find(fits).unwrap_or(1)
+}

@@ -1,0 +1,128 @@
+//! Seeded runs, their tallies, and shrinking.
+
+use crate::systems::{ms, published, scenario, system};
+use onehelm_core::Instant;
+use onehelm_system::{Change, Scenario, System};
+use onehelm_world::{Breach, Chronicle, Happening, Tally, Timing, Trial};
+
+fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
+    Trial {
+        system,
+        scenario,
+        duration: Trial::usual_duration(system, scenario),
+        is_called_off: &|| false,
+    }
+}
+
+fn tally(trial: Trial, seeds: std::ops::Range<u64>) -> Tally {
+    seeds.fold(Tally::default(), |sum, seed| {
+        sum.merge(&trial.run(seed, &mut |_, _: Happening| {}).0)
+    })
+}
+
+const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', 'duplication', 'reordering']";
+
+#[test]
+fn a_seed_gives_one_run() {
+    let system = system(&[EVERY_KIND]);
+    let anything = scenario("anything", &system);
+    let run = |seed| {
+        let mut happenings = Vec::new();
+        let trial = Trial { duration: ms(3_000), ..trial(&system, &anything) };
+        trial.run(seed, &mut |at, happening: Happening| {
+            happenings.push(format!("{at:?} {happening:?}"))
+        });
+        happenings
+    };
+    assert!(run(5) == run(5) && run(5) != run(6));
+}
+
+#[test]
+fn random_faults_keep_within_the_table() {
+    let system = system(&["faults={max=2, kinds=['switch', 'pause'], min_interval='40ms'}"]);
+    let anything = scenario("anything", &system);
+    let (mut in_force, mut most, mut last) = (0, 0, Instant::default());
+    let (tally, _) =
+        trial(&system, &anything).run(1, &mut |at, happening: Happening| match happening {
+            Happening::Change(
+                Change::Break(onehelm_system::Fault::Switch(..)) | Change::Pause(_),
+            ) => {
+                assert!(at - std::mem::replace(&mut last, at) >= ms(40));
+                in_force += 1;
+                most = most.max(in_force);
+            }
+            Happening::Change(Change::Mend(_) | Change::Resume(_)) => in_force -= 1,
+            Happening::Change(change) => {
+                assert!(matches!(change, Change::Start(_)) && last == Instant::default())
+            }
+            _ => {}
+        });
+    assert!(most == 2 && tally.faults > 50, "{most} at once, of {}", tally.faults);
+}
+
+#[test]
+fn a_lease_withstands_thousands_of_faults_and_ping_those_it_states() {
+    let stated =
+        ["pair.arbitration=ping", "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause']"];
+    for settings in [&[EVERY_KIND][..], &stated] {
+        let system = system(&[settings, &["faults.max=6", "pair.max_drift_ppm=50000"]].concat());
+        let tally = tally(trial(&system, &scenario("anything", &system)), 0..30);
+        assert!(
+            tally.failures == 0 && tally.faults > 2_000 && tally.takeovers_us.count() > 100,
+            "{tally:?}"
+        );
+    }
+}
+
+#[test]
+fn a_takeover_is_timed_from_the_crash_and_counts_as_unavailable() {
+    let system = system(&[]);
+    let tally = tally(trial(&system, &scenario("25ms crash dcn1", &system)), 0..200);
+    let [fastest, slowest] = [0.0, 1.0].map(|share| tally.takeovers_us.quantile(share).unwrap());
+    assert_eq!((tally.runs, tally.faults, tally.takeovers_us.count()), (200, 200, 200));
+    assert!(
+        ms(20) <= fastest && fastest + ms(8) < slowest && slowest <= Timing::of(&system).takeover,
+        "{fastest} {slowest}"
+    );
+    assert!(
+        (fastest * 200).nanos() / 1_000 <= tally.unavailable_us
+            && tally.unavailable_us <= (slowest * 200).nanos() / 1_000
+    );
+
+    let calm = self::tally(trial(&system, &scenario("25ms fail a1", &system)), 0..200);
+    assert_eq!((calm.availability(), calm.takeovers_us.count()), (1.0, 0));
+}
+
+#[test]
+fn a_failure_shrinks_to_the_faults_that_matter() {
+    let system = published(&["check.delays=any", "check.clocks=any"]);
+    let anything = scenario("anything", &system);
+    let long = trial(&system, &anything);
+    let failure = (0..200)
+        .find_map(|seed| {
+            long.run(seed, &mut |_, _: Happening| {}).1.filter(|failure| failure.at > ms(5_000))
+        })
+        .unwrap();
+    let (small, again) = long.shrink(failure).unwrap();
+    assert_eq!(
+        (small.cues.len(), again.breach),
+        (2, Breach::NoDualPrimary),
+        "{}",
+        small.to_text(&system)
+    );
+
+    let reread = scenario(&small.to_text(&system), &system);
+    assert_eq!(trial(&system, &reread).run(again.seed, &mut |_, _: Happening| {}).1, Some(again));
+}
+
+#[test]
+fn the_account_of_a_long_run_is_bounded_and_keeps_its_end() {
+    let system = system(&[]);
+    let anything = scenario("anything", &system);
+    let long = Trial { duration: ms(300_000), ..trial(&system, &anything) };
+    let mut chronicle = Chronicle::new(&system, long.zero());
+    let (tally, _) = long.run(1, &mut chronicle);
+    let steps = chronicle.finish(long.end_of(&tally)).trace.steps;
+    assert_eq!(steps.len(), 20_000);
+    assert!(steps.is_sorted_by_key(|step| step.time) && steps[19_999].time > ms(299_900).nanos());
+}

@@ -1,0 +1,101 @@
+//! Commands that are typed into a lab, or piped.
+
+use super::stage::{Played, Stage};
+use crate::output::{complain, say};
+use crate::units::parse_span;
+use onehelm_core::Span;
+use onehelm_core::pair::Side;
+use onehelm_source::Diagnostic;
+use onehelm_system::Change;
+use onehelm_world::Timing;
+use std::io::{self, BufRead, Read};
+use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
+use std::time::{Duration, Instant};
+
+const LONGEST_LINE: u64 = 4096;
+const HELP: &str = "  fail SWITCH          cut A B              cut A to B
+  lose, duplicate or delay TIME, then any of: N%, from A, to B, between A B, on NETWORK
+  mend FAULT           heal
+  crash, start, pause, resume, stop, acknowledge or promote NAME
+  status               wait TIME            quit";
+
+fn lines() -> Receiver<String> {
+    let (sender, receiver) = sync_channel(0);
+    std::thread::spawn(move || {
+        let mut line = Vec::new();
+        while io::stdin()
+            .lock()
+            .take(LONGEST_LINE)
+            .read_until(b'\n', &mut line)
+            .is_ok_and(|length| length > 0)
+        {
+            let _ = sender.send(String::from_utf8_lossy(&std::mem::take(&mut line)).into_owned());
+        }
+    });
+    receiver
+}
+
+/// With no input at all, the lab only serves, until it is told to end.
+pub(super) fn obey(stage: &mut Stage, duration: Option<Span>) -> Played<()> {
+    stage.announce("Type a fault, or `help`.");
+    let (lines, started, mut has_obeyed) = (lines(), Instant::now(), false);
+    let left = || {
+        duration.map_or(Duration::MAX, |duration| {
+            Duration::from(duration).saturating_sub(started.elapsed())
+        })
+    };
+    let next = |_: &Stage| match lines.try_recv() {
+        Err(TryRecvError::Empty) => None,
+        line => Some(line.ok()),
+    };
+    while let Some(line) = stage.watch_for(left(), next)?.flatten() {
+        has_obeyed = true;
+        let line = line.split('#').next().unwrap_or_default().trim();
+        match line.split_once(char::is_whitespace).unwrap_or((line, "")) {
+            ("", _) => {}
+            ("quit" | "exit", _) => return Ok(()),
+            ("help", _) => say(HELP),
+            ("status", _) => {
+                roles(stage).iter().for_each(|(name, role)| say(format_args!("  {name} is {role}")))
+            }
+            ("wait", time) => match parse_span(time) {
+                Ok(time) => stage.watch_until(Instant::now() + Duration::from(time))?,
+                Err(fix) => complain(&Diagnostic::error("`wait` needs a time").fix(fix)),
+            },
+            _ => {
+                match Change::parse(line, &stage.system).and_then(|change| stage.lab.apply(change))
+                {
+                    Ok(_) => stage.announce(onehelm_report::inert(line)),
+                    Err(error) => complain(&error),
+                }
+            }
+        }
+    }
+    let aftermath = (Timing::of(&stage.system).settling * 2).into();
+    stage
+        .watch_for(
+            if has_obeyed && duration.is_none() { aftermath } else { left() },
+            |_| None::<()>,
+        )
+        .map(drop)
+}
+
+/// Each node's name, and its role as far as the log tells.
+pub(super) fn roles(stage: &Stage) -> [(&str, String); 2] {
+    let records = stage.lab.log().records();
+    Side::BOTH.map(Side::participant).map(|who| {
+        let name = stage.system.name(who);
+        let last = records
+            .iter()
+            .rfind(|record| record.name == name && matches!(&*record.event, "role" | "killed"));
+        let role = last.and_then(|record| record.role.clone()).unwrap_or("down".into());
+        (
+            name,
+            if stage.lab.is_foreign(who) {
+                "a real process: ask it with `onehelm status`".into()
+            } else {
+                role
+            },
+        )
+    })
+}

@@ -1,0 +1,68 @@
+//! `onehelm sim` for a Rebeca model.
+
+use super::SimArgs;
+use super::model::{self, refuse_unless};
+use super::shard::Part;
+use super::sim::{Results, Violation};
+use super::words;
+use crate::Result;
+use crate::output::say;
+use onehelm_check::walk;
+use onehelm_rebeca::Rebeca;
+use onehelm_report::{Page, story};
+use std::ops::Range;
+
+pub(super) fn run(
+    args: &SimArgs,
+    model: &Rebeca,
+    part: Part,
+    seeds: Range<u64>,
+) -> Result<Results> {
+    let for_systems =
+        [args.duration.is_some(), args.events.is_some(), args.save_scenario.is_some()];
+    for (option, is_given) in
+        ["--duration", "--events", "--save-scenario"].into_iter().zip(for_systems)
+    {
+        refuse_unless(!is_given, option, "a system file")?;
+    }
+    let options = model::options(&args.model, None)?;
+    let walk = seeds
+        .clone()
+        .next_back()
+        .map(|last| walk(model, seeds.start..=last, args.steps, &options))
+        .unwrap_or_default();
+    let results = Results {
+        violation: walk.fault.clone().map(|fault| Violation {
+            kind: fault.kind.to_string(),
+            name: fault.name,
+            detail: fault.detail,
+        }),
+        runs: walk.runs,
+        limit: walk.limit.map(|limit| limit.to_string()),
+        steps: Some(walk.steps),
+        trace: args.model.json.then(|| words::trace_json(&walk.trace)),
+        ..Results::new(part, walk.seed)
+    };
+
+    let summary = results.in_words();
+    if args.model.json {
+        say(results.as_json());
+    } else {
+        if walk.limit.is_none() && (walk.runs == 1 || walk.fault.is_some()) {
+            say(format_args!("{}\n", story(&walk.trace)));
+        }
+        summary.iter().for_each(say);
+    }
+    let title = format!(
+        "{}: the run of seed {}",
+        args.model.file.file_name().unwrap_or_default().display(),
+        walk.seed
+    );
+    args.drawing.draw(&Page {
+        title: &title,
+        summary: &summary,
+        trace: Some(&walk.trace),
+        map: None,
+    })?;
+    Ok(results)
+}
