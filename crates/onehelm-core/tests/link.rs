@@ -1,7 +1,7 @@
 //! Datagrams are accepted once, whole, and only from who holds the key.
 
 use onehelm_core::link::{Endpoint, Header, Key, Opened, Profile, Rejection, Session};
-use onehelm_core::pair::{Answer, Epoch, Heartbeat, Message, Nrp, NrpId, Outcome, Side};
+use onehelm_core::pair::{Answer, Epoch, Heartbeat, Message, Nrp, NrpId, Outcome};
 use onehelm_core::wire::Wire;
 use onehelm_core::{BootId, Instant, NetworkId, ParticipantId, Route, Span, Stamp, Term};
 

@@ -79,6 +79,7 @@ pub fn story(trace: &Trace) -> String {
                     .then(|| format!("  … {} steps, which `--report` shows …", hidden.len())),
             );
         } else if !(step.action.actor.is_empty()
+            && step.duration > 0
             && changes.is_empty()
             && index + 1 < trace.steps.len())
         {

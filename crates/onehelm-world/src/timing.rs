@@ -23,13 +23,13 @@ pub struct Timing {
     pub hop_limit: Span,
 }
 
-/// The widest spacing of switch failures that is not safe.
+/// The widest spacing of switch failures that is not safe, or None if no spacing is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Spacing {
     /// With aligned clocks and fixed delays.
-    pub aligned: Span,
+    pub aligned: Option<Span>,
     /// With any clocks and delays.
-    pub any: Span,
+    pub any: Option<Span>,
 }
 
 /// What of the topology the times depend on.
@@ -100,7 +100,9 @@ impl Timing {
             recovery,
             settling: heartbeat * (recovery.nanos().div_ceil(heartbeat.nanos()) + 1),
             spacing: (is_published && config.networks > 1).then(|| spacing(system)),
-            hop_limit: hop_limit * (1_000_000 - u64::from(config.drift_ppm)) / 1_000_000,
+            // On the fastest clock, and in whole microseconds.
+            hop_limit: hop_limit / 1_000 * (1_000_000 - u64::from(config.drift_ppm)) / 1_000_000
+                * 1_000,
         }
     }
 
@@ -133,14 +135,18 @@ impl Timing {
 /// can come just behind one, and the next just ahead of the following one.
 fn spacing(system: &System) -> Spacing {
     let config = &system.pair;
-    let rounds = config.heartbeat * if config.reset_on_nrp_change { 1 } else { 2 };
+    let rounds = if config.reset_on_nrp_change { 1 } else { 2 };
     let hops = system.networks.iter().map(|network| network.hop_delay);
     let to_first_switch = hops.min().unwrap_or_default();
     let to_last_switch =
         system.networks.iter().map(|network| network.hop_delay * network.switches().len() as u64);
     let to_last_switch = to_last_switch.max().unwrap_or_default();
+    // A backup that may not miss that many takes the shortcut after one failure, or none.
+    let time_of =
+        |rounds: u8| (rounds <= config.max_missed).then(|| config.heartbeat * rounds.into());
     Spacing {
-        aligned: rounds + to_last_switch - to_first_switch,
-        any: config.outlast(rounds + config.heartbeat) + to_last_switch,
+        aligned: time_of(rounds).map(|time| time + to_last_switch - to_first_switch),
+        // One heartbeat may come just before the backup's tick, and the next just after.
+        any: time_of(rounds + 1).map(|time| config.outlast(time) + to_last_switch),
     }
 }

@@ -93,16 +93,22 @@ fn tell(system: &System, timing: Timing) {
     );
     match timing.spacing {
         Some(spacing) => {
-            row(
-                "spacing",
-                spacing.any,
-                "switches must fail further apart than this, or there can be two primaries",
-            );
-            row(
-                "",
-                spacing.aligned,
-                "the same with aligned clocks and fixed delays, as the papers assume",
-            );
+            let rows = [
+                (
+                    "spacing",
+                    spacing.any,
+                    "switches must fail further apart than this, or there can be two primaries",
+                ),
+                (
+                    "",
+                    spacing.aligned,
+                    "the same with aligned clocks and fixed delays, as the papers assume",
+                ),
+            ];
+            for (name, time, meaning) in rows {
+                let time = time.map_or("for ever".into(), |time| roughly(time).to_string());
+                say(format_args!("{name:11} {time:>9}  {meaning}"));
+            }
         }
         None => row("spacing", Span::ZERO, "failures at the same instant give no second primary"),
     }
@@ -141,8 +147,8 @@ fn as_json(system: &System, timing: Timing, proposals: Option<&[Proposal]>) -> s
         "lease_ms": system.pair.lease().millis(),
         "takeover_ms": timing.takeover.millis(),
         "recovery_ms": timing.recovery.millis(),
-        "spacing_ms": timing.spacing.map_or(0.0, |spacing| spacing.any.millis()),
-        "aligned_spacing_ms": timing.spacing.map_or(0.0, |spacing| spacing.aligned.millis()),
+        "spacing_ms": timing.spacing.map_or(Some(0.0), |spacing| spacing.any.map(Span::millis)),
+        "aligned_spacing_ms": timing.spacing.map_or(Some(0.0), |spacing| spacing.aligned.map(Span::millis)),
         "adaptation_ms": timing.adaptation.millis(),
         "hop_limit_ms": timing.hop_limit.millis(),
         "settings": proposals.map(|proposals| proposals.iter().map(proposal).collect::<Vec<_>>()),

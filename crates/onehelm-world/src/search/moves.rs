@@ -45,10 +45,14 @@ impl Tables<'_> {
         }
         options.extend((may_wait && pressing.is_empty()).then_some(Move::Wait));
 
-        for (rank, option) in options.into_iter().enumerate() {
+        let mut has_usual = false;
+        for option in options {
+            // A letter that is held up has no usual time.
+            let is_held = matches!(option, Move::Letter(_, Flight { latest: None, .. }));
+            let is_race = !is_held && std::mem::replace(&mut has_usual, true);
             let mut after = state.clone();
-            match after.around.races_left.as_mut().filter(|_| rank > 0) {
-                Some(0) => break,
+            match after.around.races_left.as_mut().filter(|_| is_race) {
+                Some(0) => continue,
                 Some(races_left) => *races_left -= 1,
                 None => {}
             }

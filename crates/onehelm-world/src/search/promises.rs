@@ -147,8 +147,15 @@ impl Tables<'_> {
     }
 
     pub(super) fn note_repair(&mut self, state: &mut State) {
+        // A primary that needed nobody may offer a view again, and then needs an answer.
+        let stands = match state.around.watchdog.promise {
+            Some(Promise::CarryOn(side, _)) => {
+                self.support(state, side, Blow::Network) != Support::default()
+            }
+            promise => matches!(promise, Some(Promise::Recovery(_))),
+        };
         let watchdog = &mut state.around.watchdog;
-        watchdog.promise.take_if(|promise| matches!(promise, Promise::Takeover(..)));
+        watchdog.promise.take_if(|_| !stands);
         watchdog.unrest = watchdog.unrest.max(self.model.allowed.adaptation);
     }
 

@@ -90,19 +90,20 @@ fn the_backup_takes_over_a_lease_and_a_round_trip_after_the_last_heartbeat() {
 #[test]
 fn a_stalled_primary_reports_when_its_authority_really_ended_and_rejoins_as_backup() {
     for mut sim in both_forms() {
-        let until = sim.node(DCN1).authority();
+        let until = sim.world.now() + (sim.node(DCN1).authority().unwrap() - sim.clock(DCN1));
         sim.pause(DCN1);
         sim.run(ms(300));
         sim.resume(DCN1);
         sim.run(ms(100));
         assert_eq!(sim.roles(), [Backup, Primary]);
-        let lapse = Event::Role {
-            role: Waiting,
-            term: Term(1),
-            reason: Reason::Lapsed,
-            authority_ended: until,
-        };
-        assert!(sim.events.iter().any(|(_, _, event)| *event == lapse));
+        let ended = sim.events.iter().find_map(|(_, _, event)| match *event {
+            Event::Role { role: Waiting, reason: Reason::Lapsed, authority_ended, .. } => {
+                authority_ended
+            }
+            _ => None,
+        });
+        // The node's clock drifts by up to a thousandth.
+        assert!((until - ms(30) / 999..until + ms(30) / 999).contains(&ended.unwrap()));
     }
 }
 

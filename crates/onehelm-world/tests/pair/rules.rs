@@ -30,7 +30,7 @@ fn a_witness_must_refuse_the_epoch_of_another_process() {
 #[test]
 fn a_backup_must_adopt_only_a_view_that_names_it() {
     // An old heartbeat offers a1. The primary moves on to b1, and the backup restarts.
-    let script = "0ms delay 1s from dcn1 to dcn2 on b; 20ms mend lose on a; 0ms cut dcn1 a1; \
+    let script = "0ms delay 1s from dcn1 to dcn2 on b; 0ms cut dcn1 a1; \
                   200ms lose from dcn1 to dcn2; 200ms restart dcn2";
     assert_needed(Rule::AdoptOnlyOwnView, script, system(&[SLOW, "check.races=0"]));
 }
@@ -39,8 +39,8 @@ fn a_backup_must_adopt_only_a_view_that_names_it() {
 fn a_backup_must_give_its_claim_up() {
     // Its claim is held up while heartbeats return and renewals stop.
     let script = "0ms lose from dcn1 to dcn2; 0ms delay 1s from dcn2 to a1; \
-                  80ms mend lose from dcn1 to dcn2; 80ms lose from dcn1 to a1";
-    assert_needed(Rule::GiveUpClaim, script, one_network(&[SLOW, "check.races=0"]));
+                  30ms lose from dcn1 to a1; 60ms mend lose from dcn1 to dcn2";
+    assert_needed(Rule::GiveUpClaim, script, one_network(&[SLOW, "check.races=2"]));
 }
 
 #[test]

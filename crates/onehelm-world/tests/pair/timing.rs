@@ -50,8 +50,8 @@ fn the_settings_for_a_wanted_takeover() {
 
 /// The first spacing in whole milliseconds that is wider than `widest` is safe, and the last before it is not.
 #[track_caller]
-fn assert_spacing(mut system: System, widest: Span, expected: u64) {
-    assert_eq!(widest.nanos() / 1_000_000, expected);
+fn assert_spacing(mut system: System, widest: Option<Span>, expected: u64) {
+    assert_eq!(widest.unwrap().nanos() / 1_000_000, expected);
     let mut is_dual_at = |spacing| {
         system.faults.min_interval = ms(spacing);
         is_dual(violated(system.clone()))
@@ -71,11 +71,21 @@ fn the_spacing_of_the_timing_paper() {
 
 #[test]
 fn the_spacing_without_its_assumptions() {
-    for (reset, expected) in
-        [("pair.reset_on_nrp_change=true", 43), ("pair.reset_on_nrp_change=false", 63)]
+    let with = |settings: &[&str]| {
+        published(&[&["check.clocks=any", "check.delays=any", "faults.max=2"], settings].concat())
+    };
+    let (no_reset, widest) = ("pair.reset_on_nrp_change=false", |system: &System| {
+        Timing::of(system).spacing.unwrap().any
+    });
+    assert_spacing(with(&[]), widest(&with(&[])), 43);
+    // Without the reset the formula is only an upper bound.
+    let patient = |spacing| with(&[no_reset, "pair.max_missed=3", spacing]);
+    assert_eq!(widest(&patient(no_reset)).map(|widest| widest.nanos() / 1_000_000), Some(63));
+    assert!(is_dual(violated(patient("faults.min_interval=46ms"))));
+    assert_eq!(violated(patient("faults.min_interval=64ms")), NOTHING);
+    for system in [with(&[no_reset, "faults.max=1"]), with(&["pair.max_missed=1", "faults.max=0"])]
     {
-        let system = published(&[reset, "check.clocks=any", "check.delays=any", "faults.max=2"]);
-        assert_spacing(system.clone(), Timing::of(&system).spacing.unwrap().any, expected);
+        assert!(widest(&system).is_none() && is_dual(violated(system)));
     }
 }
 

@@ -94,8 +94,10 @@ pub(crate) fn run(args: &LabArgs) -> Result<ExitCode> {
         .filter(|&who| stage.lab.is_foreign(who))
         .map(|who| system.name(who))
         .collect();
-    let (records, timeline, account) = stage.close();
+    let (closed_ns, (records, mut timeline, account)) = (monotonic_ns(), stage.close());
     let overlap = timeline.overlap(monotonic_ns());
+    // A primary hands over as the lab ends it, which is no part of the run.
+    timeline.0.retain(|tenure| tenure.from_ns < closed_ns);
     let summary = summary(overlap, &unseen);
     match (is_quiet, args.json) {
         (true, _) => {}
