@@ -133,9 +133,8 @@ impl Player<'_> {
         self.tell_of_step(me, input, &effects);
 
         let next_effect = || {
-            entries.next_if_map(|entry| {
-                if let Entry::Effect(effect) = entry { Ok(effect) } else { Err(entry) }
-            })
+            let Some(&Entry::Effect(effect)) = entries.peek() else { return None };
+            entries.next().map(|_| effect)
         };
         let recorded: Vec<_> = std::iter::from_fn(next_effect).take(count).collect();
         let compared =

@@ -105,7 +105,7 @@ impl Map {
         let [first, last] =
             [trace.steps.first(), trace.steps.last()].map(|step| step.map_or(0, |step| step.time));
         // With some room, so that the last state shows.
-        let end = last + (last - first) / 20 + 1;
+        let end = last.saturating_add((last - first) / 10 + 1);
         let percent = |time: u64| (time - first) as f64 * 100.0 / (end - first) as f64;
         let bars = |variable: usize, is_labelled: bool| {
             let changes = trace

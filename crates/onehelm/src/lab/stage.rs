@@ -103,7 +103,7 @@ impl Stage {
             keeps_account,
         };
         let (interrupted, lab) =
-            (signals::interruption()?, Lab::open(&system, system.key()?.0, setup)?);
+            (signals::interruption_or_hangup()?, Lab::open(&system, system.key()?.0, setup)?);
         Ok(Self {
             lab,
             _dir: dir,

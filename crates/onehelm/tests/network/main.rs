@@ -4,6 +4,7 @@
 
 mod availability;
 mod clocks;
+mod lab;
 mod pinging;
 mod startup;
 
