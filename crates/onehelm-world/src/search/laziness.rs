@@ -10,7 +10,7 @@
 use super::relabel::Tick;
 use super::state::State;
 use super::station::{Flight, Stimulus, TIMER};
-use super::tables::{Reaction, Tables};
+use super::tables::{EMPTY_INBOX, Reaction, Tables};
 use crate::layout::Lane;
 use std::ops::Range;
 
@@ -137,6 +137,9 @@ impl Tables<'_> {
 
     /// The inbox without its letters that would do nothing whenever they came, such as second copies.
     pub(super) fn without_spent(&mut self, station: u32, inbox: u32) -> u32 {
+        if inbox == EMPTY_INBOX {
+            return inbox;
+        }
         self.memo(
             |cache| &mut cache.swept_inboxes,
             (station, inbox),

@@ -32,7 +32,7 @@ use onehelm_system::{Scenario, System};
 use properties::Claim;
 use state::{MAX_HOSTS, Startup, State, Surroundings};
 use station::Station;
-use tables::{Cache, Numbering, Tables};
+use tables::{Cache, EMPTY_INBOX, Numbering, Tables};
 
 /// A pair among its switches, clocks and faults.
 pub struct PairModel {
@@ -91,7 +91,7 @@ impl PairModel {
             timing,
             allowed,
             is_reduced: true,
-            numbering: Numbering::default(),
+            numbering: Numbering::new(),
         }
     }
 
@@ -113,7 +113,7 @@ impl Tables<'_> {
             faults_left: if model.has_free_faults { model.system.faults.max } else { 0 },
             ..Surroundings::default()
         };
-        let inboxes = [self.number_inbox(Vec::new()); MAX_HOSTS];
+        let inboxes = [EMPTY_INBOX; MAX_HOSTS];
         State { stations, inboxes, around, has_ticked: false, story: None }
     }
 }

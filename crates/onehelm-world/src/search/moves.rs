@@ -3,9 +3,9 @@
 use super::relabel::{Compact, Count, Tick};
 use super::state::{Incident, State};
 use super::station::{Flight, Stimulus, TIMER};
-use super::tables::{Reaction, Tables};
+use super::tables::{EMPTY_INBOX, Reaction, Tables};
 use crate::layout::Lane;
-use onehelm_core::{Labels, ParticipantId};
+use onehelm_core::{Labels, ParticipantId, Term};
 
 /// What must still happen in this instant: at which host, and if it is a letter, on which lane.
 pub(super) type Pressing = Vec<(ParticipantId, Option<Lane>)>;
@@ -126,16 +126,16 @@ impl Tables<'_> {
 
     /// No new harm comes to the letters that the stimulus draws.
     pub(super) fn stimulate(&mut self, state: &mut State, who: ParticipantId, stimulus: Stimulus) {
-        for send in self.undergo(state, who, stimulus).sends() {
-            self.post(state, self.launch(send, 0));
-        }
+        let reaction = self.undergo(state, who, stimulus);
+        reaction.sends().for_each(|send| self.post(state, self.launch(send, 0)));
+        self.sweep_receivers(state, reaction);
     }
 
     fn undergo(&mut self, state: &mut State, who: ParticipantId, stimulus: Stimulus) -> Reaction {
         let station = state.stations[who.index()];
         state.tell(|| Incident::Stimulus(self.station(station).into(), stimulus));
         if stimulus == Stimulus::Crash {
-            state.inboxes[who.index()] = self.number_inbox(Vec::new());
+            state.inboxes[who.index()] = EMPTY_INBOX;
         }
         let reaction = self.reaction(station, stimulus);
         self.adopt(state, who, reaction);
@@ -146,7 +146,7 @@ impl Tables<'_> {
         state.stations[who.index()] = reaction.station;
         state.inboxes[who.index()] =
             self.without_spent(reaction.station, state.inboxes[who.index()]);
-        if let Some(term) = reaction.leads {
+        if let Some(term) = reaction.leads.map(|term| Term(term.get().into())) {
             state.around.term_fell |= term <= std::mem::replace(&mut state.around.last_term, term);
         }
         if reaction.exits {
@@ -171,6 +171,7 @@ impl Tables<'_> {
                 self.post(&mut next[branch], flight);
             }
         }
+        next[first..].iter_mut().for_each(|state| self.sweep_receivers(state, reaction));
     }
 
     fn launch(&self, send: u32, head_start: i64) -> Flight {
@@ -188,8 +189,18 @@ impl Tables<'_> {
         if !state.around.passes(flight.lane) {
             state.tell(|| Incident::Loss(flight.lane, flight.letter));
         } else if self.facts(state.stations[to]).is_up {
-            let inbox = self.inbox_with(state.inboxes[to], flight);
-            state.inboxes[to] = self.without_spent(state.stations[to], inbox);
+            state.inboxes[to] = self.inbox_with(state.inboxes[to], flight);
+        }
+    }
+
+    /// Drops the spent letters of those that the reaction has sent to.
+    fn sweep_receivers(&mut self, state: &mut State, reaction: Reaction) {
+        let mut last = None;
+        for send in reaction.sends() {
+            let to = self.sent(send).0.to.index();
+            if last.replace(to) != Some(to) {
+                state.inboxes[to] = self.without_spent(state.stations[to], state.inboxes[to]);
+            }
         }
     }
 

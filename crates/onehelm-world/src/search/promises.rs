@@ -133,7 +133,20 @@ impl Tables<'_> {
         {
             *support = Support::default();
         }
-        around.watchdog = Watchdog { promise, unrest };
+        if promise.is_none() && unrest == NEVER {
+            promise =
+                self.secure_primary(state).map(|side| Promise::CarryOn(side, Support::default()));
+        }
+        state.around.watchdog = Watchdog { promise, unrest };
+    }
+
+    /// One that has earned the last round and reaches its peer has come through, whatever went before.
+    fn secure_primary(&mut self, state: &State) -> Option<Side> {
+        let side = self.primary(state).filter(|_| self.model.heals())?;
+        let [primary, peer] = [side, side.other()].map(Side::participant);
+        let is_unrivalled =
+            self.facts_of(state, primary).is_fresh && !self.facts_of(state, peer).has_authority;
+        (is_unrivalled && self.reaches(state, primary, peer)).then_some(side)
     }
 
     /// Under `rejoin = "acknowledge"` healing includes an operator, who is prompt.

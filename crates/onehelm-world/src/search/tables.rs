@@ -13,9 +13,12 @@ use crate::layout::Lane;
 use foldhash::HashMap;
 use onehelm_check::Interner;
 use onehelm_core::pair::{Effect, Event, Role};
-use onehelm_core::{Labels, ParticipantId, Relabel, Term};
+use onehelm_core::{Labels, ParticipantId, Relabel};
 use std::hash::Hash;
+use std::num::NonZeroU32;
 use std::ops::Range;
+
+pub(super) const EMPTY_INBOX: u32 = 0;
 
 /// What all threads share.
 #[derive(Default)]
@@ -26,13 +29,21 @@ pub(super) struct Numbering {
     surroundings: Interner<Surroundings>,
 }
 
+impl Numbering {
+    pub(super) fn new() -> Self {
+        let numbering = Self::default();
+        assert_eq!(numbering.inboxes.intern(Vec::new()), EMPTY_INBOX);
+        numbering
+    }
+}
+
 /// What comes of a stimulus.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reaction {
     pub station: u32,
     sends: [u32; 2],
-    /// The term that the station has begun to lead.
-    pub leads: Option<Term>,
+    /// The term that the station has begun to lead. Renumbering keeps it small.
+    pub leads: Option<NonZeroU32>,
     pub changes_role: bool,
     /// From now, the station waits out a lease.
     pub begins_lease: bool,
@@ -255,7 +266,7 @@ impl Tables<'_> {
             changes_role: roles.clone().next().is_some(),
             leads: roles
                 .filter(|(role, _)| *role == Role::Primary)
-                .map(|(_, term)| term)
+                .filter_map(|(_, term)| NonZeroU32::new(term.0 as u32))
                 .next_back(),
             exits: effects.contains(&Effect::Event(Event::Stopped)),
         }
@@ -302,6 +313,9 @@ impl Tables<'_> {
 
     /// For a paused process, only the last letter that has arrived on each lane is kept.
     pub(super) fn aged_inbox(&mut self, inbox: u32, tick: Tick, is_paused: bool) -> u32 {
+        if inbox == EMPTY_INBOX {
+            return inbox;
+        }
         self.memo(
             |cache| &mut cache.aged_inboxes,
             (inbox, tick, is_paused),
