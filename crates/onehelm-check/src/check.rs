@@ -6,15 +6,15 @@ use crate::safety::{Finding, Found, Search};
 use crate::temporal::{self, Graph, Halt};
 use crate::{Fault, Kind, Model, Options, Outcome, Property, Trace, Verdict, Violation};
 
-/// After a violation, the other properties get at least this many states to be decided in.
+/// After a violation, the other properties get this many more states to be decided in.
 const STATES_AFTER_VIOLATION: u64 = 2_000_000;
 
 /// Searches every state of a model.
 ///
 /// Verdicts, and the counts of a search that reaches every state, do not depend on the number of
 /// threads. After a violation the search goes on for the other properties, unless a step has gone
-/// wrong, since what lies behind that cannot be known. It then stops at ten times the states or two
-/// million, whichever is more, unless [`Options::max_states`] says otherwise.
+/// wrong, since what lies behind that cannot be known. It then stops after two million more states,
+/// unless [`Options::max_states`] says otherwise.
 ///
 /// # Panics
 /// If the model breaks the rules of [`Model`].
@@ -78,7 +78,7 @@ impl<'a, M: Model> Check<'a, M> {
 
     fn violate(&mut self, fault: Fault, trace: Trace) {
         if self.outcome.violations.is_empty() && self.options.max_states.is_none() {
-            self.governor.set_max_states(STATES_AFTER_VIOLATION.max(self.outcome.states * 10));
+            self.governor.set_max_states(self.outcome.states + STATES_AFTER_VIOLATION);
         }
         self.outcome.violations.push(Violation { fault, trace });
     }

@@ -2,6 +2,7 @@
 
 use crate::document::{Item, Result};
 use onehelm_core::Span;
+use onehelm_core::pair::{Arbitration, Config};
 
 /// A finer step would give more states than any machine holds.
 const MAX_STEPS_PER_HEARTBEAT: u64 = 1_000;
@@ -35,7 +36,14 @@ pub enum Start {
     Any,
 }
 
-pub(crate) fn read(item: &Item, heartbeat: Span) -> Result<Assumptions> {
+pub(crate) fn read(root: &Item, pair: &Config) -> Result<Assumptions> {
+    // The papers have no cold start.
+    let start =
+        if pair.arbitration == Arbitration::Published { Start::Settled } else { Start::Cold };
+    let Some(item) = root.get("check") else {
+        return Ok(Assumptions { start, ..Assumptions::default() });
+    };
+    let heartbeat = pair.heartbeat;
     let table = item.table(&["step", "delays", "clocks", "start", "races", "takeover"])?;
     let either = |key, usual, other| {
         table.or(key, false, |item| item.choice(&[(usual, false), (other, true)]))
@@ -46,7 +54,7 @@ pub(crate) fn read(item: &Item, heartbeat: Span) -> Result<Assumptions> {
         step: table.get("step").map(|item| read_step(item, heartbeat)).transpose()?,
         fixed_delays: either("delays", "any", "fixed")?,
         aligned_clocks: either("clocks", "any", "aligned")?,
-        start: table.or("start", Start::Cold, |item| item.choice(&starts))?,
+        start: table.or("start", start, |item| item.choice(&starts))?,
         races: table.get("races").map(|item| item.limit(0..=100)).transpose()?,
         takeover: table.get("takeover").map(|item| item.span(takeovers)).transpose()?,
     })

@@ -87,9 +87,7 @@ impl System {
         let key = root.require("key_file", "key_file = \"plant.key\"")?;
         let path = |item: &Item| Ok(base.join(item.text()?));
         Ok(Self {
-            assumptions: root.or("check", Assumptions::default(), |item| {
-                assumptions::read(item, config.heartbeat)
-            })?,
+            assumptions: assumptions::read(&root, &config)?,
             pair: config,
             networks,
             participants,

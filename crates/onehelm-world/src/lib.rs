@@ -14,5 +14,5 @@ pub use chronicle::{Account, Chronicle, Happening, Observer, decision, label};
 pub use host::Letter;
 pub use layout::{Lane, Layout};
 pub use search::{Bounds, Explanation, PairModel};
-pub use sim::{Breach, Crossing, Failure, Histogram, Simulation, Tally, Trial};
+pub use sim::{Breach, Crossing, Failure, Histogram, Simulation, Tally, Trial, harden};
 pub use timing::{Spacing, Timing};

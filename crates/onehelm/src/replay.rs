@@ -61,9 +61,13 @@ pub(crate) fn run(args: &ReplayArgs) -> Result<ExitCode> {
         let difference = replay.difference.as_ref().map(|Difference { at, input, recorded, replayed }| {
             json!({"step": steps, "at_ms": at.millis(), "input": input, "recorded": recorded, "replayed": replayed})
         });
-        say(
-            json!({"same": difference.is_none(), "difference": difference, "steps": steps, "stretches": stretches, "skipped_bytes": playback.skipped}),
-        );
+        say(json!({
+            "same": difference.is_none(),
+            "difference": difference,
+            "steps": steps,
+            "stretches": stretches,
+            "skipped_bytes": playback.skipped,
+        }));
     } else {
         if !replay.account.headlines.steps.is_empty() {
             say(format_args!("{}\n", story(&replay.account.headlines)));

@@ -141,7 +141,14 @@ fn tell_proposals(wanted: Span, proposals: &[Proposal]) {
 }
 
 fn as_json(system: &System, timing: Timing, proposals: Option<&[Proposal]>) -> serde_json::Value {
-    let proposal = |Proposal { heartbeat, max_missed, timing }: &Proposal| json!({"heartbeat_ms": heartbeat.millis(), "max_missed": max_missed, "takeover_ms": timing.takeover.millis(), "hop_limit_ms": timing.hop_limit.millis()});
+    let proposal = |Proposal { heartbeat, max_missed, timing }: &Proposal| {
+        json!({
+            "heartbeat_ms": heartbeat.millis(),
+            "max_missed": max_missed,
+            "takeover_ms": timing.takeover.millis(),
+            "hop_limit_ms": timing.hop_limit.millis(),
+        })
+    };
     json!({
         "authority_ms": system.pair.authority().millis(),
         "lease_ms": system.pair.lease().millis(),

@@ -150,7 +150,10 @@ impl Variables {
                     .zip(&chain.links)
                     .map(|(place, variable)| (*variable, self.link(network, place, system))),
             );
-            let is_here = |fault: &&Fault| matches!(fault, Fault::Weather(_, _, traffic) if traffic.network.is_none_or(|only| only == network));
+            let is_here = |fault: &&Fault| match fault {
+                Fault::Weather(_, _, traffic) => traffic.network.is_none_or(|only| only == network),
+                Fault::Switch(..) | Fault::Link { .. } => false,
+            };
             let weather: Vec<_> =
                 self.faults.iter().filter(is_here).map(|fault| fault.to_text(system)).collect();
             texts.push((chain.weather, weather.join(", ")));

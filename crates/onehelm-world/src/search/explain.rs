@@ -154,6 +154,9 @@ impl Tables<'_> {
             Incident::Release(lane) => {
                 return chronicle.remark(at, Some(lane.to), "gets a message that was held up");
             }
+            Incident::Revival(who) => {
+                return chronicle.observe(at, Happening::Change(Change::Start(who)));
+            }
             Incident::Tick => return,
         };
         let (who, effects) = (station.me, station.undergo(self.model, stimulus));

@@ -1,8 +1,8 @@
 //! The steps in which a search lets time pass.
 //!
 //! A step is measured on the slowest clock that the system allows, so every other clock can only
-//! gain. Delays and timers are rounded outwards to whole steps. Any run in continuous time then has
-//! a run on the grid with the same events in the same order.
+//! gain. Delays and timers are rounded outwards to whole steps. A run in continuous time then has
+//! one on the grid with the same events in the same order.
 
 use onehelm_core::pair::Arbitration;
 use onehelm_core::{Instant, Span};

@@ -4,6 +4,8 @@
 //! one for the surroundings. The stations hold the very state machines that are deployed.
 
 mod bounds;
+mod cues;
+mod cuts;
 mod explain;
 mod faults;
 mod grid;
@@ -22,8 +24,8 @@ mod weather;
 use crate::Timing;
 use crate::layout::Layout;
 pub use bounds::Bounds;
+use cuts::Cut;
 pub use explain::Explanation;
-use faults::Cut;
 use grid::Grid;
 use onehelm_check::{Fault, Model, Property, Step, Successors, Value};
 use onehelm_core::ParticipantId;

@@ -66,6 +66,8 @@ pub(super) enum Startup {
 #[derive(Clone, Debug)]
 pub(super) enum Incident {
     Change(Change),
+    /// A healing starts a host that is down.
+    Revival(ParticipantId),
     /// The station as it was before.
     Stimulus(Box<Station>, Stimulus),
     /// One letter comes to harm.
@@ -74,7 +76,7 @@ pub(super) enum Incident {
     Loss(Lane, u32),
     /// A letter that was held up arrives.
     Release(Lane),
-    /// A host's clock gains a step.
+    /// A host's clock gains what it takes for its timer to fire.
     Gain(ParticipantId),
     Tick,
 }

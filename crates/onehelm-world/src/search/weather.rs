@@ -71,7 +71,7 @@ impl Tables<'_> {
             self.post(&mut after, flight);
             return next.push(after);
         }
-        for (kind, harm) in KINDS.into_iter().enumerate().map(|(kind, (_, harm))| (kind, harm)) {
+        for (kind, (_, harm)) in KINDS.into_iter().enumerate() {
             if let Some(mut after) = self.spend_burst(&next[branch], kind, lane) {
                 self.harm(&next[branch], &mut after, harm, lane, flight);
                 next.push(after);
@@ -129,6 +129,11 @@ impl Tables<'_> {
             self.post(after, flight);
         }
     }
+}
+
+/// Whether scripted weather only gives leave for bursts. Total loss blocks its lanes instead.
+pub(super) fn is_by_chance(harm: Harm, percent: u8) -> bool {
+    (harm, percent) != (Harm::Lose, 100)
 }
 
 fn silence(lane: Lane) -> Fault {

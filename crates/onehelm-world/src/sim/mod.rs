@@ -1,11 +1,13 @@
 //! One run of a pair in continuous time, with every choice drawn from a seed.
 
 mod clock;
+mod harden;
 mod mischief;
 mod network;
 mod tally;
 mod trial;
 
+pub use harden::harden;
 pub use tally::{Histogram, Tally};
 pub use trial::{Failure, Trial};
 

@@ -10,7 +10,7 @@ use crate::units::parse_span;
 use crate::{INCOMPLETE, Result, VIOLATED};
 use clap::Args;
 use onehelm_core::Span;
-use onehelm_lab::{Record, Timeline, monotonic_ns};
+use onehelm_lab::{Record, Tenure, Timeline, monotonic_ns};
 use onehelm_source::Diagnostic;
 use onehelm_system::{Change, Scenario};
 use onehelm_world::Timing;
@@ -185,6 +185,10 @@ fn summary(overlap: Duration, unseen: &[&str]) -> String {
 }
 
 fn as_json(timeline: &Timeline, overlap: Duration, unseen: &[&str]) -> serde_json::Value {
-    let tenures = timeline.0.iter().map(|tenure| json!({"name": tenure.name, "term": tenure.term, "from_ns": tenure.from_ns, "until_ns": tenure.until_ns}));
-    json!({"overlap_ms": unseen.is_empty().then_some(overlap.as_secs_f64() * 1e3), "primaries": tenures.collect::<Vec<_>>(), "unseen": unseen})
+    let tenure = |Tenure { name, term, from_ns, until_ns, .. }: &Tenure| json!({"name": name, "term": term, "from_ns": from_ns, "until_ns": until_ns});
+    json!({
+        "overlap_ms": unseen.is_empty().then_some(overlap.as_secs_f64() * 1e3),
+        "primaries": timeline.0.iter().map(tenure).collect::<Vec<_>>(),
+        "unseen": unseen,
+    })
 }

@@ -9,7 +9,7 @@ use onehelm_check::{Kind, Limit, Model, Options, Outcome, Verdict, check, diagra
 use onehelm_report::{Page, dot, inert, story};
 use onehelm_source::Diagnostic;
 use onehelm_system::{Scenario, System};
-use onehelm_world::{Bounds, Explanation, PairModel};
+use onehelm_world::{Bounds, Explanation, PairModel, harden};
 use serde_json::{Value, json};
 use std::path::Path;
 use std::process::ExitCode;
@@ -65,6 +65,7 @@ pub(super) fn search(subject: Subject, options: &Options) -> Outcome {
 }
 
 fn search_pair(system: &System, scenario: Option<Scenario>, options: &Options) -> Findings {
+    let is_scripted = scenario.is_some();
     let (started, model) = (Instant::now(), PairModel::new(system.clone(), scenario));
     let mut outcome = check(&model, options);
     let seconds = started.elapsed().as_secs_f64();
@@ -74,7 +75,9 @@ fn search_pair(system: &System, scenario: Option<Scenario>, options: &Options) -
     let first =
         outcome.violations.first().filter(|violation| violation.fault.kind == Kind::Assertion);
     let counterexample = first.map(|violation| model.explain(&violation.trace));
-    let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.to_text(system));
+    let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.clone());
+    let scenario = scenario
+        .map(|found| if is_scripted { found } else { harden(system, found) }.to_text(system));
     let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
     let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
     for violation in &mut outcome.violations {

@@ -52,7 +52,13 @@ pub(super) fn outcome_json(outcome: &Outcome, seconds: f64) -> Value {
         .properties
         .iter()
         .map(|(name, verdict)| json!({"name": name, "verdict": verdict.to_string()}));
-    let growing = outcome.growing.iter().map(|growth| json!({"variable": growth.variable, "lowest": growth.lowest, "highest": growth.highest}));
+    let growing = outcome.growing.iter().map(|growth| {
+        json!({
+            "variable": growth.variable,
+            "lowest": growth.lowest,
+            "highest": growth.highest,
+        })
+    });
     json!({
         "verdict": outcome.verdict.to_string(),
         "violation": fault_json(outcome.violations.first().map(|violation| &violation.fault)),
@@ -75,10 +81,25 @@ pub(super) fn trace_json(trace: &Trace) -> Value {
         other => json!(other.to_string()),
     };
     let steps = trace.steps.iter().map(|step| {
-        let changes: Map<_, _> = step.changes.iter().map(|(variable, new)| (trace.initial[*variable].0.clone(), value(new))).collect();
-        json!({"time": step.time, "actor": step.action.actor, "message": step.action.label, "sender": step.action.sender, "notes": step.action.notes, "changes": changes})
+        let changes: Map<_, _> = step
+            .changes
+            .iter()
+            .map(|(variable, new)| (trace.initial[*variable].0.clone(), value(new)))
+            .collect();
+        json!({
+            "time": step.time,
+            "actor": step.action.actor,
+            "message": step.action.label,
+            "sender": step.action.sender,
+            "notes": step.action.notes,
+            "changes": changes,
+        })
     });
-    json!({"steps": steps.collect::<Vec<_>>(), "cycle_from": trace.cycle_from, "unit": trace.in_nanoseconds.then_some("ns")})
+    json!({
+        "steps": steps.collect::<Vec<_>>(),
+        "cycle_from": trace.cycle_from,
+        "unit": trace.in_nanoseconds.then_some("ns"),
+    })
 }
 
 pub(super) fn scenario(text: &str) -> String {
