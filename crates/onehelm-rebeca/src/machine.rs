@@ -379,7 +379,8 @@ fn real(operator: Operator, a: f64, b: f64) -> Cell {
         Operator::Multiply => from_real(a * b),
         Operator::Divide => from_real(a / b),
         Operator::Remainder => from_real(a % b),
-        Operator::Power => from_real(a.powf(b)),
+        // The system's would differ between hosts, and keep a megabyte locked in every node.
+        Operator::Power => from_real(libm::pow(a, b)),
         Operator::Less => (a < b).into(),
         Operator::LessOrEqual => (a <= b).into(),
         Operator::Equal => (a == b).into(),
