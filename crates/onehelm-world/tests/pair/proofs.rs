@@ -3,7 +3,7 @@
 use crate::systems::{one_network, published, scenario, system, three_networks};
 use onehelm_check::{Options, Outcome, Verdict, check};
 use onehelm_system::System;
-use onehelm_world::{Happening, PairModel, Trial};
+use onehelm_world::{Happening, PairModel, Trial, harden};
 
 pub(crate) const SLOW: &str = "pair.heartbeat=20ms";
 pub(crate) const NOTHING: [&str; 0] = [];
@@ -108,7 +108,10 @@ fn the_published_form_gives_the_verdicts_of_table_1() {
 #[test]
 fn a_counterexample_is_a_scenario_that_fails_again_and_that_a_lease_survives() {
     let model = PairModel::new(published(&[]), None);
-    let outcome = check(&model, &Options::default());
+    // With more threads, which of the shortest is found differs from run to run.
+    let mut options = Options::default();
+    options.threads = std::num::NonZeroUsize::new(1);
+    let outcome = check(&model, &options);
     let explanation = model.explain(&outcome.violations[0].trace);
     let last = explanation.account.headlines.steps.last().unwrap();
     assert!(last.action.notes[0].starts_with("is primary in term 2"), "{last:?}");
@@ -118,18 +121,19 @@ fn a_counterexample_is_a_scenario_that_fails_again_and_that_a_lease_survives() {
     assert_eq!(violated_under(&script, published(&[])), ["NoDualPrimary"]);
     assert_eq!(violated_under(&script, system(&[SLOW])), NOTHING);
 
-    let fails_in_sim = |system: &System| {
-        let (scenario, is_called_off) = (&explanation.scenario, &|| false);
+    let hardened = harden(&published(&[]), explanation.scenario);
+    let failures_of_20 = |system: &System| {
+        let (scenario, is_called_off) = (&hardened, &|| false);
         let trial = Trial {
             system,
             scenario,
             duration: Trial::usual_duration(system, scenario),
             is_called_off,
         };
-        (0..20).any(|seed| trial.run(seed, &mut |_, _: Happening| {}).1.is_some())
+        (0..20).filter(|&seed| trial.run(seed, &mut |_, _: Happening| {}).1.is_some()).count()
     };
-    assert!(fails_in_sim(&published(&["check.delays=any"])));
-    assert!(!fails_in_sim(&system(&[SLOW])));
+    assert!(failures_of_20(&published(&["check.delays=any", "check.clocks=any"])) >= 15);
+    assert_eq!(failures_of_20(&system(&[SLOW])), 0);
 }
 
 #[test]

@@ -24,7 +24,8 @@ fn primaries(result: &Value) -> Vec<&str> {
 fn a_counterexample_gives_the_published_form_two_primaries_and_a_lease_one() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let (scenario, slow) = (file.path().display(), "published.toml --set pair.heartbeat=100ms");
-    EXAMPLES.run(&format!("check {slow} --set faults.max=2 --save-scenario {scenario}"), 1);
+    EXAMPLES
+        .run(&format!("check {slow} --set faults.max=2 --threads 1 --save-scenario {scenario}"), 1);
     let lab = |form| {
         format!(
             "lab {slow} --set pair.arbitration={form} --scenario {scenario} --spawn all --duration 1s --json {ANY_PORT}"

@@ -34,7 +34,7 @@ fn a_counterexample_is_told_drawn_and_saved() {
     let [page, dump, scenario] = ["page.html", "dump.vcd", "saved.scenario"]
         .map(|name| dir.path().join(name).display().to_string());
     let text = EXAMPLES.run(
-        &format!("check published.toml --report {page} --vcd {dump} --save-scenario {scenario}"),
+        &format!("check published.toml --threads 1 --report {page} --vcd {dump} --save-scenario {scenario}"),
         1,
     );
     assert_has(
