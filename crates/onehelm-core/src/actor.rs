@@ -14,20 +14,13 @@ use core::hash::Hash;
 pub trait Actor: Clone + Eq + Hash + Relabel {
     /// What stays fixed for a whole run. It is kept out of the state, so that the state is small.
     type Config;
-    /// What participants send each other.
-    type Message;
-    /// What an operator can ask for.
-    type Command;
-    /// What the participant reports.
-    type Event;
+    /// An [`Input`] with the protocol's messages and commands.
+    type Input;
+    /// [`Effects`] with its messages and events.
+    type Effects;
 
     /// Takes one input.
-    fn handle(
-        &mut self,
-        config: &Self::Config,
-        now: Instant,
-        input: Input<Self::Message, Self::Command>,
-    ) -> Effects<Self::Message, Self::Event>;
+    fn handle(&mut self, config: &Self::Config, now: Instant, input: Self::Input) -> Self::Effects;
 
     /// When the actor next needs [`Input::Timer`].
     fn deadline(&self) -> Option<Instant>;
@@ -77,15 +70,12 @@ pub enum Effect<M, E> {
     Event(E),
 }
 
-/// Well above the worst step: a message on every network and to every NRP, twice over.
-const MAX_EFFECTS: usize = 40;
-
-/// The effects of one step, in order.
+/// The effects of one step, in order. `N` is above the worst step's.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "the driver must carry these out"]
-pub struct Effects<M, E>(heapless::Vec<Effect<M, E>, MAX_EFFECTS>);
+pub struct Effects<M, E, const N: usize>(heapless::Vec<Effect<M, E>, N>);
 
-impl<M, E> Effects<M, E> {
+impl<M, E, const N: usize> Effects<M, E, N> {
     pub(crate) fn new() -> Self {
         Self(heapless::Vec::new())
     }
@@ -96,7 +86,7 @@ impl<M, E> Effects<M, E> {
     }
 }
 
-impl<M, E> core::ops::Deref for Effects<M, E> {
+impl<M, E, const N: usize> core::ops::Deref for Effects<M, E, N> {
     type Target = [Effect<M, E>];
 
     fn deref(&self) -> &Self::Target {

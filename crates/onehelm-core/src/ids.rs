@@ -42,7 +42,7 @@ pub struct Route {
 pub struct BootId(pub u64);
 
 /// When a request was sent, and by which process. Its answer carries it back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Stamp {
     /// The sender.
     pub boot: BootId,

@@ -5,6 +5,7 @@
 //! therefore run on a plant and in a simulator.
 //!
 //! - [`pair`] is the standby pair: two nodes, and the witnesses that arbitrate between them.
+//! - [`plant`] controls a process from that pair: cycles, replicated state, and the gate.
 //! - [`link`] seals messages into datagrams, and drops forged and replayed ones.
 
 #![no_std]
@@ -14,6 +15,7 @@ mod actor;
 mod ids;
 pub mod link;
 pub mod pair;
+pub mod plant;
 mod relabel;
 mod time;
 pub mod wire;

@@ -2,8 +2,10 @@
 
 use crate::{BootId, Instant, NetworkId, ParticipantId, Route, Span, Stamp, StoredTerms, Term};
 
-/// No datagram of ours is longer.
+/// No datagram about roles is longer.
 pub const MAX_DATAGRAM: usize = 192;
+/// No datagram at all is longer. It fits an Ethernet frame, over IPv6 too.
+pub const MAX_LONG_DATAGRAM: usize = 1_440;
 
 /// The bytes of a datagram, or of a part of one.
 pub type Bytes = heapless::Vec<u8, MAX_DATAGRAM>;
@@ -107,6 +109,7 @@ pub(crate) use {wire_as, wire_enum, wire_struct};
 
 wire_as!(u8 => [u8; 1], u8::to_be_bytes, |raw| Some(u8::from_be_bytes(raw)));
 wire_as!(u16 => [u8; 2], u16::to_be_bytes, |raw| Some(u16::from_be_bytes(raw)));
+wire_as!(u32 => [u8; 4], u32::to_be_bytes, |raw| Some(u32::from_be_bytes(raw)));
 wire_as!(u64 => [u8; 8], u64::to_be_bytes, |raw| Some(u64::from_be_bytes(raw)));
 wire_as!(bool => u8, u8::from, |raw| (raw <= 1).then_some(raw == 1));
 wire_as!(Instant => u64, Instant::nanos, |raw| Some(Instant::from_nanos(raw)));

@@ -10,6 +10,8 @@ const PROFILE: Profile =
 const STAMP: Stamp = Stamp { boot: BootId(1), at: Instant::from_nanos(0x0102) };
 const EPOCH: Epoch = Epoch { boot: BootId(9), count: 4 };
 const HEARTBEAT: Message = Message::Heartbeat(Heartbeat {
+    in_step: false,
+    offers_role: false,
     term: Term(3),
     stamp: STAMP,
     backup: Some(BootId(2)),

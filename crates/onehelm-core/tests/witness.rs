@@ -11,6 +11,7 @@ const BACKUP: Side = Side::Second;
 
 fn config() -> Config {
     Config {
+        application: None,
         arbitration: Arbitration::Lease,
         heartbeat: Span::from_millis(10),
         max_missed: 2,

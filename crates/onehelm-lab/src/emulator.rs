@@ -1,13 +1,15 @@
 //! A simulation kept in step with the host's clock, behind one UDP port.
 
 use crate::gateway::{Arrival, Gateway, glimpse};
-use crate::{EventLog, Log, Record, monotonic_ns};
-use onehelm_core::link::{Header, Key, Kind, Rejection};
-use onehelm_core::pair::Role;
-use onehelm_core::wire::MAX_DATAGRAM;
+use crate::{EventLog, Log, Record, Setup, monotonic_ns};
+use onehelm_core::link::{Channel, Header, Kind, Rejection};
+use onehelm_core::pair::{Input, Role};
+use onehelm_core::wire::{MAX_LONG_DATAGRAM, Wire};
 use onehelm_core::{Instant, ParticipantId, Route, Span, Term};
-use onehelm_system::{Change, System};
-use onehelm_world::{Account, Chronicle, Crossing, Happening, Lane, Layout, Observer, Simulation};
+use onehelm_system::{Change, Keys, System};
+use onehelm_world::{
+    Account, Chronicle, Crossing, Happening, Lane, Layout, Letter, Observer, Simulation,
+};
 use serde_json::Value;
 use std::net::{SocketAddr, UdpSocket};
 
@@ -39,8 +41,8 @@ pub(crate) struct Emulator {
     audience: Audience,
     /// The host's clock at the start.
     origin: Span,
-    /// Where each real process was last heard from.
-    pub ports: Vec<Option<SocketAddr>>,
+    /// Where each real process was last heard from, on each channel.
+    pub ports: Vec<[Option<SocketAddr>; 2]>,
     log: Log,
     /// How many of the log's records the chronicle has been shown.
     chronicled: usize,
@@ -50,11 +52,10 @@ pub(crate) struct Emulator {
 impl Emulator {
     pub(crate) fn new(
         system: &System,
-        key: Key,
+        keys: Keys,
         socket: UdpSocket,
         log: &Log,
-        seed: u64,
-        keeps_account: bool,
+        setup: &Setup,
     ) -> Self {
         let (origin, lines) = (Span::from_nanos(monotonic_ns()), log.clone());
         let write = move |line| {
@@ -62,16 +63,16 @@ impl Emulator {
         };
         Self {
             system: system.clone(),
-            layout: Layout::of(system),
+            layout: Layout::with_gates(system),
             socket,
-            simulation: Simulation::new(system, seed),
+            simulation: Simulation::new(system, setup.controller, setup.seed),
             audience: Audience {
                 events: EventLog::new(system, origin, Box::new(write)),
-                chronicle: keeps_account.then(|| Chronicle::new(system, Instant::default())),
-                gateway: Gateway::new(system, key),
+                chronicle: setup.keeps_account.then(|| Chronicle::new(system, Instant::default())),
+                gateway: Gateway::new(system, keys),
             },
             origin,
-            ports: vec![None; system.participants.len()],
+            ports: vec![[None; 2]; system.all_ids().count()],
             log: log.clone(),
             chronicled: 0,
             has_warned: false,
@@ -89,7 +90,7 @@ impl Emulator {
             if let Change::Crash(who) | Change::Start(who) = change
                 && self.simulation.is_remote(who)
             {
-                self.ports[who.index()] = None;
+                self.ports[who.index()] = [None; 2];
                 self.end_authority(who, self.simulation.now());
             }
         }
@@ -112,7 +113,7 @@ impl Emulator {
 
     /// Does all that is due, and says how long until more is.
     pub(crate) fn serve(&mut self) -> Span {
-        let mut buffer = [0; MAX_DATAGRAM];
+        let mut buffer = [0; MAX_LONG_DATAGRAM];
         for _ in 0..BATCH {
             self.catch_up();
             let Ok((length, source)) = self.socket.recv_from(&mut buffer) else { break };
@@ -130,21 +131,25 @@ impl Emulator {
     }
 
     fn take_in(&mut self, datagram: &[u8], source: SocketAddr) {
-        let Ok((Header { from, to, network, .. }, _)) = Header::peek(datagram) else { return };
+        let Ok((Header { channel, from, to, network, .. }, _)) = Header::peek(datagram) else {
+            return;
+        };
         let lane = self
             .layout
             .lane(from, Route { peer: to, network })
             .filter(|_| self.system.has_process(from));
         let Some(lane) = lane else { return };
-        if self.ports[from.index()] != Some(source) {
-            if let Err(rejection) = self.audience.gateway.vouches_for(lane, datagram) {
+        if self.ports[from.index()][channel as usize] != Some(source) {
+            if let Err(rejection) = self.audience.gateway.vouches_for(lane, channel, datagram) {
                 return self.warn(from, source, rejection);
             }
-            self.ports[from.index()] = Some(source);
+            self.ports[from.index()][channel as usize] = Some(source);
             if !self.simulation.is_remote(from) {
                 self.make_remote(from);
             }
-            self.note(from, "attached", source.to_string());
+            if channel == Channel::Roles || self.system.gate(from).is_some() {
+                self.note(from, "attached", source.to_string());
+            }
         }
         glimpse(lane, datagram)
             .into_iter()
@@ -181,26 +186,30 @@ impl Emulator {
 
     fn cross(&mut self, crossing: &Crossing) {
         match *crossing {
-            Crossing::Sent(lane, letter) => {
-                self.audience
-                    .gateway
-                    .seal(lane, letter)
-                    .into_iter()
-                    .for_each(|datagram| self.carry(lane, &datagram));
+            Crossing::Sent(lane, Letter::Input(Input::Message(_, message))) => {
+                let datagram =
+                    self.audience.gateway.seal(lane, Channel::Roles, |sink| message.put(sink));
+                self.carry(lane, &datagram);
+            }
+            Crossing::Sent(..) => {}
+            Crossing::SentToPlant(lane, ref message) => {
+                let datagram =
+                    self.audience.gateway.seal(lane, Channel::Plant, |sink| message.put(sink));
+                self.carry(lane, &datagram);
             }
             Crossing::Arrived(lane, ref datagram) => self.arrive(lane, datagram),
         }
     }
 
     fn arrive(&mut self, lane: Lane, datagram: &[u8]) {
-        let is_ping = Header::peek(datagram)
-            .is_ok_and(|(header, _)| header.kind == Kind::Ping && header.to == lane.to);
+        let Ok((header, _)) = Header::peek(datagram) else { return };
+        let is_ping = header.kind == Kind::Ping && header.to == lane.to;
         let back = self.layout.lane(lane.to, lane.back());
         if is_ping || self.simulation.is_remote(lane.to) {
             glimpse(lane, datagram)
                 .into_iter()
                 .for_each(|letter| self.observe(Happening::Step(lane.to, Some(letter), &[])));
-            match self.ports[lane.to.index()] {
+            match self.ports[lane.to.index()][header.channel as usize] {
                 _ if is_ping => back.into_iter().for_each(|back| self.carry(back, datagram)),
                 // A datagram that cannot be sent is lost like any other.
                 Some(port) => _ = self.socket.send_to(datagram, port),
@@ -208,10 +217,11 @@ impl Emulator {
             }
             return;
         }
-        match (self.audience.gateway.open(lane, datagram), back) {
+        match (self.audience.gateway.open(lane, header, datagram), back) {
             (Arrival::Letter(letter), _) => {
                 self.simulation.deliver(lane.to, letter, &mut self.audience)
             }
+            (Arrival::Plant(message), _) => self.simulation.deliver_to_plant(lane, message),
             (Arrival::Reply(reply), Some(back)) if self.simulation.is_running(lane.to) => {
                 self.carry(back, &reply)
             }

@@ -2,7 +2,7 @@
 
 use onehelm_core::pair::{Event, Role};
 use onehelm_core::{Instant, ParticipantId, Span, Term};
-use onehelm_runtime::event_as_json;
+use onehelm_runtime::{event_as_json, gate_event_as_json, plant_event_as_json};
 use onehelm_system::{Change, System};
 use onehelm_world::{Happening, Observer};
 use serde_json::{Value, json};
@@ -65,6 +65,14 @@ impl<W: FnMut(Value)> Observer for EventLog<W> {
                 event_as_json(&self.system, who, at + self.offset, event)
                     .into_iter()
                     .for_each(&mut self.write);
+            }
+            Happening::Plant(who, event) => {
+                plant_event_as_json(&self.system, who, at + self.offset, event)
+                    .into_iter()
+                    .for_each(&mut self.write);
+            }
+            Happening::Gate(who, notice) => {
+                (self.write)(gate_event_as_json(&self.system, who, at + self.offset, notice))
             }
             Happening::Authority(who, until) => {
                 self.leading[who.index()].iter_mut().for_each(|tenure| tenure.1 = until);

@@ -2,12 +2,12 @@
 
 use crate::emulator::Emulator;
 use crate::{Log, Processes, monotonic_ns};
-use onehelm_core::link::Key;
+use onehelm_controller::Blueprint;
 use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
 use onehelm_runtime::control::{self, Request};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Change, System};
+use onehelm_system::{Change, Keys, System};
 use onehelm_world::Account;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io;
@@ -31,6 +31,8 @@ pub struct Setup {
     pub spawned: (Vec<ParticipantId>, Launcher),
     /// Those that somebody else runs. All others are simulated, until a real one turns up.
     pub awaited: Vec<ParticipantId>,
+    /// The application of simulated nodes, unless it is a stand-in.
+    pub controller: Option<Blueprint>,
     /// For the delays, and the simulated clocks.
     pub seed: u64,
     /// Whether [`Lab::close`] gives an account.
@@ -53,8 +55,8 @@ fn lock(emulator: &Mutex<Emulator>) -> MutexGuard<'_, Emulator> {
 
 impl Lab {
     /// Starts the switches.
-    pub fn open(system: &System, key: Key, setup: Setup) -> Result<Self, Diagnostic> {
-        let Setup { listen, spawned: (spawned, launcher), awaited, seed, keeps_account } = setup;
+    pub fn open(system: &System, keys: Keys, setup: Setup) -> Result<Self, Diagnostic> {
+        let listen = setup.listen;
         let bind = || {
             let socket = UdpSocket::bind(listen)?;
             socket.set_nonblocking(true)?;
@@ -65,7 +67,8 @@ impl Lab {
                 .fix("choose another address with `--listen`")
         })?;
         let processes = Processes::default();
-        let mut emulator = Emulator::new(system, key, socket, processes.log(), seed, keeps_account);
+        let mut emulator = Emulator::new(system, keys, socket, processes.log(), &setup);
+        let Setup { spawned: (spawned, launcher), awaited, .. } = setup;
         spawned.iter().chain(&awaited).for_each(|&who| emulator.make_remote(who));
         let emulator = Arc::new(Mutex::new(emulator));
         let served = Arc::downgrade(&emulator);
@@ -85,7 +88,7 @@ impl Lab {
 
     /// Whether a real process has attached as that participant, and not been crashed since.
     pub fn is_attached(&self, who: ParticipantId) -> bool {
-        lock(&self.emulator).ports[who.index()].is_some()
+        lock(&self.emulator).ports[who.index()].iter().any(Option::is_some)
     }
 
     /// Whether somebody else runs that participant.
@@ -140,6 +143,7 @@ impl Lab {
         let request = match change {
             Change::Ask(_, Command::Acknowledge) => Some(Request::Acknowledge),
             Change::Ask(_, Command::Promote { force }) => Some(Request::Promote { force }),
+            Change::Ask(_, Command::Switchover) => Some(Request::Switchover),
             _ => None,
         };
         match change {
@@ -147,6 +151,11 @@ impl Lab {
             Change::Pause(_) => self.processes.pause(name),
             Change::Resume(_) => self.processes.resume(name),
             Change::Ask(_, Command::Stop) => _ = self.processes.stop(name),
+            Change::Hang(_) | Change::Lag(_) => {
+                let cause = format!("the lab cannot do that to `{name}`, which is a real process");
+                return Err(Diagnostic::error(cause)
+                    .fix("leave the node simulated, or signal its application yourself"));
+            }
             Change::Start(_) => {
                 let (mut command, lab) =
                     ((self.launcher)(name), reachable(self.address).to_string());

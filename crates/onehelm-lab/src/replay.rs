@@ -1,5 +1,6 @@
 //! Feeds a recording to the state machines, and compares what they decide with it.
 
+use onehelm_core::link::Channel;
 use onehelm_core::pair::{Effect, Input, Member, Side};
 use onehelm_core::{Actor, Instant, ParticipantId, Span};
 use onehelm_runtime::recording::{Checkpoint, Entry};
@@ -47,7 +48,7 @@ struct Player<'a> {
 impl Replay {
     /// Replays the entries of a recording of one of the system's participants.
     pub fn of(system: &System, entries: impl Iterator<Item = Entry>) -> Result<Self, Diagnostic> {
-        let layout = Layout::of(system);
+        let layout = Layout::with_gates(system);
         let mut player = Player {
             system,
             layout,
@@ -63,7 +64,7 @@ impl Replay {
             has_other_settings: false,
             account: Account::default(),
         };
-        let (mut entries, settings) = (entries.peekable(), system.profile().digest);
+        let (mut entries, settings) = (entries.peekable(), system.profile(Channel::Roles).digest);
         while let Some(entry) = entries.next().filter(|_| replay.difference.is_none()) {
             replay.difference = match entry {
                 Entry::Checkpoint(checkpoint) => {

@@ -12,11 +12,53 @@ use std::thread::{self, JoinHandle};
 /// Small, because locking memory makes all of every stack resident.
 const STACK_BYTES: usize = 128 * 1024;
 
+/// A controller's own code runs on this.
+const CONTROLLER_STACK_BYTES: usize = 2 << 20;
+
 pub(crate) fn spawn(
     name: &str,
     work: impl FnOnce() + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
-    thread::Builder::new().name(name.into()).stack_size(STACK_BYTES).spawn(work)
+    spawn_at(None, name, work)
+}
+
+/// A thread that a cycle passes through.
+pub(crate) fn spawn_at(
+    priority: Option<u8>,
+    name: &str,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new().name(name.into()).stack_size(STACK_BYTES).spawn(move || {
+        take_priority(priority);
+        work();
+    })
+}
+
+pub(crate) fn spawn_controller(
+    scheduling: Scheduling,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new().name("controller".into()).stack_size(CONTROLLER_STACK_BYTES).spawn(
+        move || {
+            become_application(scheduling);
+            work();
+        },
+    )
+}
+
+/// Below all of ours, so that an application that spins can be found out.
+pub(crate) fn become_application(scheduling: Scheduling) {
+    take_priority(below(scheduling, 2));
+}
+
+/// A host that refuses this refuses the main thread too, which says so.
+fn take_priority(priority: Option<u8>) {
+    let _ = priority.map(set_fifo_priority);
+}
+
+/// The priority that many steps below the main thread's.
+pub(crate) fn below(scheduling: Scheduling, steps: u8) -> Option<u8> {
+    scheduling.priority.map(|priority| priority.saturating_sub(steps).max(1))
 }
 
 /// A socket from which one byte can be read for each request to stop.

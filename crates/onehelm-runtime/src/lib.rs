@@ -1,21 +1,28 @@
 //! Runs a participant on Linux.
 //!
-//! One real-time thread owns the state machine, the sockets and the timer. It never allocates, and
-//! waits for nothing but them: the disk, each log, the recording and the control socket have threads of their own,
-//! behind wait-free queues.
+//! A real-time thread owns a state machine, its sockets and its timer. It never allocates, and waits
+//! for nothing but them. A node with an application has two: one for its role, and one for its
+//! executive. The disk, each log, each device, the application and every client have threads of
+//! their own, behind wait-free queues.
 
+mod application;
 mod clock;
 pub mod control;
-mod driver;
+mod followers;
 mod host;
 mod journal;
 mod net;
+mod plant;
 mod queue;
+mod reactor;
 pub mod recording;
+mod roles;
 mod start;
 mod store;
+mod systemd;
+pub mod web;
 
-pub use journal::event_as_json;
+pub use journal::{event_as_json, gate_event_as_json, plant_event_as_json};
 pub use start::{Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;

@@ -1,15 +1,15 @@
-//! A queue between two threads whose sender never waits and never allocates.
+//! A queue between threads whose senders never wait and never allocate.
 
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 struct Bell {
     counter: OwnedFd,
-    sender_gone: AtomicBool,
+    senders: AtomicUsize,
 }
 
 impl Bell {
@@ -26,15 +26,26 @@ pub(crate) struct Sender<T> {
 
 /// Its descriptor is readable when there may be something to take.
 pub(crate) struct Receiver<T> {
-    ring: rtrb::Consumer<T>,
+    rings: Vec<rtrb::Consumer<T>>,
     bell: Arc<Bell>,
 }
 
 pub(crate) fn queue<T>(capacity: usize) -> io::Result<(Sender<T>, Receiver<T>)> {
+    fan_in([capacity]).map(|([sender], receiver)| (sender, receiver))
+}
+
+/// Each sender has a ring of its own. Of two values that wait, the earlier sender's is taken first.
+pub(crate) fn fan_in<T, const N: usize>(
+    capacities: [usize; N],
+) -> io::Result<([Sender<T>; N], Receiver<T>)> {
     let counter = eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?;
-    let bell = Arc::new(Bell { counter, sender_gone: AtomicBool::new(false) });
-    let (producer, consumer) = rtrb::RingBuffer::new(capacity);
-    Ok((Sender { ring: producer, bell: bell.clone() }, Receiver { ring: consumer, bell }))
+    let (bell, mut rings) = (Arc::new(Bell { counter, senders: AtomicUsize::new(N) }), Vec::new());
+    let senders = capacities.map(|capacity| {
+        let (ring, consumer) = rtrb::RingBuffer::new(capacity);
+        rings.push(consumer);
+        Sender { ring, bell: bell.clone() }
+    });
+    Ok((senders, Receiver { rings, bell }))
 }
 
 impl<T> Sender<T> {
@@ -46,11 +57,15 @@ impl<T> Sender<T> {
         }
         sent
     }
+
+    pub(crate) fn is_half_full(&self) -> bool {
+        self.ring.slots() <= self.ring.buffer().capacity() / 2
+    }
 }
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
-        self.bell.sender_gone.store(true, Ordering::Release);
+        self.bell.senders.fetch_sub(1, Ordering::Release);
         self.bell.ring();
     }
 }
@@ -58,9 +73,11 @@ impl<T> Drop for Sender<T> {
 impl<T> Receiver<T> {
     /// Takes the next value. Once it has given `None`, the descriptor is quiet until there is more.
     pub(crate) fn take(&mut self) -> Option<T> {
-        self.ring.pop().ok().or_else(|| {
+        let pop =
+            |rings: &mut [rtrb::Consumer<T>]| rings.iter_mut().find_map(|ring| ring.pop().ok());
+        pop(&mut self.rings).or_else(|| {
             let _ = rustix::io::read(&self.bell.counter, &mut [0; 8]);
-            self.ring.pop().ok()
+            pop(&mut self.rings)
         })
     }
 
@@ -84,7 +101,7 @@ impl<T> Receiver<T> {
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        self.bell.sender_gone.load(Ordering::Acquire)
+        self.bell.senders.load(Ordering::Acquire) == 0
     }
 }
 

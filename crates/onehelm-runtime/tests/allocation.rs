@@ -59,7 +59,8 @@ fn the_real_time_thread_does_not_allocate() {
     let start = |name: &str, watched: bool| {
         let (system, me) = (system.clone(), system.find(name).unwrap());
         let record = Some((dir.path().join(format!("{name}.recording")), 1 << 20));
-        let options = Options { events: Some(dir.path().join("events")), lab: None, record };
+        let options =
+            Options { events: Some(dir.path().join("events")), record, ..Options::default() };
         std::thread::spawn(move || {
             IS_WATCHED.set(watched);
             run(system, me, &options, |_| {}).unwrap();

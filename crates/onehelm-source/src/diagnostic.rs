@@ -56,6 +56,11 @@ impl Diagnostic {
         Self { excerpt: Some(Box::new(excerpt)), ..self }
     }
 
+    /// What is wrong, with no excerpt and no fix.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
     /// The line that it points at, counted from 1.
     pub fn line(&self) -> Option<usize> {
         self.excerpt.as_ref().map(|excerpt| excerpt.line_number)

@@ -1,8 +1,9 @@
 //! The addresses of participants, checked against each other.
 
 use crate::document::{Item, Result};
+use crate::pair::Pair;
 use onehelm_core::NetworkId;
-use onehelm_core::pair::Arbitration;
+use onehelm_core::pair::Side;
 use onehelm_source::Diagnostic;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
@@ -10,7 +11,8 @@ const DEFAULT_PORT: u16 = 7461;
 
 /// Every address that has been read so far.
 pub(crate) struct AddressBook<'a> {
-    arbitration: Arbitration,
+    /// NRPs answer pings, which know no ports.
+    pub is_pinged: bool,
     warnings: &'a mut Vec<Diagnostic>,
     entries: Vec<Entry>,
 }
@@ -22,8 +24,39 @@ struct Entry {
 }
 
 impl<'a> AddressBook<'a> {
-    pub(crate) fn new(arbitration: Arbitration, warnings: &'a mut Vec<Diagnostic>) -> Self {
-        Self { arbitration, warnings, entries: Vec::new() }
+    pub(crate) fn new(warnings: &'a mut Vec<Diagnostic>) -> Self {
+        Self { is_pinged: false, warnings, entries: Vec::new() }
+    }
+
+    pub(crate) fn warn(&mut self, warning: Diagnostic) {
+        self.warnings.push(warning);
+    }
+
+    pub(crate) fn hosts(&self) -> Vec<IpAddr> {
+        self.entries.iter().map(|entry| entry.address.ip()).collect()
+    }
+
+    /// Takes the port after each of a node's for its states, inputs and outputs.
+    pub(crate) fn reserve_state_ports(&mut self, root: &Item, pair: &Pair) -> Result<()> {
+        for node in &pair.participants[..Side::BOTH.len()] {
+            let place =
+                &root.get("node").and_then(|nodes| nodes.get(&node.name)).unwrap_or(root).key_place;
+            for (network, own) in
+                pair.config.network_ids().zip(node.addresses.into_iter().flatten())
+            {
+                let is_free =
+                    |next: &SocketAddr| self.entries.iter().all(|other| other.address != *next);
+                let address = state_port(own).filter(is_free).ok_or_else(|| {
+                    let cause = format!(
+                        "with an application, `{}` also needs the port after {own}",
+                        node.name
+                    );
+                    place.error(cause, "choose ports that are at least two apart, and below 65535")
+                })?;
+                self.entries.push(Entry { owner: node.name.clone(), network, address });
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn add(
@@ -32,7 +65,7 @@ impl<'a> AddressBook<'a> {
         owner: &str,
         network: NetworkId,
     ) -> Result<SocketAddr> {
-        let address = parse(item)?;
+        let address = parse(item, DEFAULT_PORT)?;
         let ip = address.ip();
         for other in &self.entries {
             let name = &other.owner;
@@ -50,8 +83,7 @@ impl<'a> AddressBook<'a> {
                 let cause =
                     format!("`{owner}` and `{name}` are both at {ip}, and so fail together");
                 let fix = "give each participant a host of its own";
-                // A ping knows no ports, so it would be answered by the wrong one.
-                if self.arbitration != Arbitration::Lease {
+                if self.is_pinged {
                     return Err(item.place.error(cause, fix));
                 }
                 self.warnings.push(item.place.warning(cause, fix));
@@ -62,9 +94,14 @@ impl<'a> AddressBook<'a> {
     }
 }
 
-fn parse(item: &Item) -> Result<SocketAddr> {
+pub(crate) fn state_port(mut node: SocketAddr) -> Option<SocketAddr> {
+    node.set_port(node.port().checked_add(1)?);
+    Some(node)
+}
+
+pub(crate) fn parse(item: &Item, default_port: u16) -> Result<SocketAddr> {
     let text = item.text()?.trim();
-    let with_default_port = |ip: IpAddr| SocketAddr::new(ip, DEFAULT_PORT);
+    let with_default_port = |ip: IpAddr| SocketAddr::new(ip, default_port);
     let address = text.parse().or_else(|_| text.parse().map(with_default_port)).map_err(|_| {
         let fix = "write it like \"10.1.0.1\", \"10.1.0.1:7461\" or \"[fd00::1]:7461\"; host names are not looked up";
         item.place.error(format!("`{text}` is not an IP address"), fix)

@@ -1,7 +1,7 @@
 //! A TOML document whose every value knows where it was written, on file or command line.
 
 use onehelm_core::Span;
-use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
+use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration, parse_size};
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use toml::Spanned;
@@ -43,6 +43,7 @@ pub(crate) struct Item {
 enum Value {
     Text(String),
     Integer(i64),
+    Real(f64),
     Flag(bool),
     List(Vec<Item>),
     Table(Vec<Item>),
@@ -107,7 +108,8 @@ impl Item {
                 DeValue::Boolean(flag) => Value::Flag(*flag),
                 DeValue::Array(list) => Value::List(list.iter().map(element).collect()),
                 DeValue::Table(table) => Value::Table(table.iter().map(entry).collect()),
-                DeValue::Float(_) | DeValue::Datetime(_) => Value::Other,
+                DeValue::Float(number) => number.as_str().parse().map_or(Value::Other, Value::Real),
+                DeValue::Datetime(_) => Value::Other,
             },
         }
     }
@@ -202,6 +204,21 @@ impl Item {
         number.filter(|number| range.contains(number)).ok_or_else(|| {
             let wanted = format!("a whole number from {} to {}", range.start(), range.end());
             self.mistyped(&wanted, "a number in that range, without quotes")
+        })
+    }
+
+    pub(crate) fn number(&self) -> Result<f64> {
+        match self.value {
+            Value::Integer(number) => Ok(number as f64),
+            Value::Real(number) if number.is_finite() => Ok(number),
+            _ => Err(self.mistyped("a finite number", "it without quotes, as in `0.5`")),
+        }
+    }
+
+    pub(crate) fn size(&self, most: u64) -> Result<u64> {
+        let bytes = self.text().ok().and_then(parse_size).or(self.integer(1..=most).ok());
+        bytes.filter(|&bytes| bytes <= most).ok_or_else(|| {
+            self.mistyped(&format!("a size of up to {}M", most >> 20), "it like \"64K\" or \"1M\"")
         })
     }
 

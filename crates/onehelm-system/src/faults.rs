@@ -31,23 +31,32 @@ pub enum FaultKind {
     Pause,
     /// One network loses messages.
     Loss,
+    /// An operator has the primary hand over.
+    Switchover,
     /// One network delivers messages again.
     Duplication,
     /// One network holds messages up while later ones pass.
     Reordering,
+    /// A node's application hangs.
+    Hang,
+    /// No state gets through to a node, while heartbeats do.
+    Lag,
     /// A switch, link or participant comes back while other faults go on. It does not count.
     Repair,
 }
 
-const KINDS: [(&str, FaultKind); 9] = [
+const KINDS: [(&str, FaultKind); 12] = [
     ("switch", FaultKind::Switch),
     ("link", FaultKind::Link),
     ("crash", FaultKind::Crash),
     ("restart", FaultKind::Restart),
     ("pause", FaultKind::Pause),
     ("loss", FaultKind::Loss),
+    ("switchover", FaultKind::Switchover),
     ("duplication", FaultKind::Duplication),
     ("reordering", FaultKind::Reordering),
+    ("hang", FaultKind::Hang),
+    ("lag", FaultKind::Lag),
     ("repair", FaultKind::Repair),
 ];
 
@@ -60,7 +69,8 @@ impl FaultKind {
 
 impl Default for Faults {
     fn default() -> Self {
-        let kinds = KINDS.into_iter().map(|(_, kind)| kind).filter(|&kind| kind <= FaultKind::Loss);
+        let kinds =
+            KINDS.into_iter().map(|(_, kind)| kind).filter(|&kind| kind <= FaultKind::Switchover);
         Self { max: 2, kinds: kinds.collect(), min_interval: Span::ZERO, bursts: Some(1) }
     }
 }
@@ -72,9 +82,16 @@ impl Faults {
     }
 }
 
-pub(crate) fn read(item: &Item) -> Result<Faults> {
+pub(crate) fn read(item: &Item, has_application: bool) -> Result<Faults> {
     let table = item.table(&["max", "kinds", "min_interval", "bursts"])?;
-    let kinds = |item: &Item| item.list()?.iter().map(|kind| kind.choice(&KINDS)).collect();
+    let kind = |item: &Item| match item.choice(&KINDS)? {
+        kind @ (FaultKind::Hang | FaultKind::Lag) if !has_application => Err(item.place.error(
+            format!("`{}` needs an application", kind.name()),
+            "remove it, or add `[application]`",
+        )),
+        kind => Ok(kind),
+    };
+    let kinds = |item: &Item| item.list()?.iter().map(kind).collect();
     let (usual, intervals) = (Faults::default(), Span::ZERO..=Span::from_millis(3_600_000));
     let mut kinds: Vec<_> = table.or("kinds", usual.kinds, kinds)?;
     kinds.sort();

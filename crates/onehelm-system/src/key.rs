@@ -17,8 +17,25 @@ pub(crate) struct KeyFile {
     pub place: Place,
 }
 
+/// What a participant seals with, and what else it accepts.
+#[derive(Clone)]
+pub struct Keys {
+    /// That of `key_file`.
+    pub key: Key,
+    /// That of the file with `.spare` added to its name, if there is one.
+    pub spare: Option<Key>,
+}
+
 impl KeyFile {
-    pub(crate) fn read(&self) -> Result<(Key, Option<Diagnostic>)> {
+    pub(crate) fn read_both(&self) -> Result<(Keys, Vec<Diagnostic>)> {
+        let spare_file = Self { path: self.path.with_added_extension("spare"), ..self.clone() };
+        let (key, exposed) = self.read()?;
+        let (spare, also_exposed) =
+            spare_file.path.exists().then(|| spare_file.read()).transpose()?.unzip();
+        Ok((Keys { key, spare }, exposed.into_iter().chain(also_exposed.flatten()).collect()))
+    }
+
+    fn read(&self) -> Result<(Key, Option<Diagnostic>)> {
         let path = self.path.display();
         let refuse = |problem: String| {
             let fix = format!(

@@ -6,7 +6,7 @@ use crate::topology::{self, Network};
 use crate::{Participant, timing};
 use onehelm_core::pair::{Arbitration, Config, MAX_CANDIDATES, NrpId, Rejoin};
 use onehelm_core::{MAX_NETWORKS, NetworkId, Span};
-use onehelm_source::{Diagnostic, did_you_mean};
+use onehelm_source::did_you_mean;
 
 const KEYS: [&str; 8] = [
     "nodes",
@@ -25,25 +25,25 @@ pub(crate) struct Pair {
     pub participants: Vec<Participant>,
 }
 
-pub(crate) fn read(root: &Item, warnings: &mut Vec<Diagnostic>) -> Result<Pair> {
+pub(crate) fn read(root: &Item, book: &mut AddressBook) -> Result<Pair> {
     let table = root.require("pair", "[pair]")?.table(&KEYS)?;
     let names = table.require("nodes", "nodes = [\"dcn1\", \"dcn2\"]")?.names(2..=2)?;
     let nodes = [names[0], names[1]];
     let networks = topology::read(root, nodes)?;
     let mut config = read_settings(table, &networks)?;
 
-    let mut book = AddressBook::new(config.arbitration, warnings);
+    book.is_pinged = config.arbitration != Arbitration::Lease;
     let node_tables = root.require("node", &format!("[node.{}]", nodes[0]))?.table(&nodes)?;
     let mut participants = Vec::new();
     let mut lists = Vec::new();
     for name in nodes {
         let node =
             node_tables.require(name, &format!("[node.{name}]"))?.table(&["address", "nrp"])?;
-        participants.push(read_node(node, &networks, &mut book)?);
+        participants.push(read_node(node, &networks, book)?);
         lists.push(node.require("nrp", "nrp = [\"a1\", \"b1\"]")?);
     }
 
-    let switches = read_switches(root, &networks, &mut book)?;
+    let switches = read_switches(root, &networks, book)?;
     for (list, candidates) in lists.into_iter().zip(&mut config.candidates) {
         for (name, item) in list.names(1..=MAX_CANDIDATES)?.into_iter().zip(list.list()?) {
             let (network, switch) = find_candidate(item, name, &networks, &switches)?;
@@ -57,7 +57,7 @@ pub(crate) fn read(root: &Item, warnings: &mut Vec<Diagnostic>) -> Result<Pair> 
     }
 
     let pair = Pair { config, networks, participants };
-    timing::check(table, &pair, warnings)?;
+    timing::check(table, &pair)?.into_iter().for_each(|warning| book.warn(warning));
     Ok(pair)
 }
 
@@ -78,6 +78,7 @@ fn read_settings(table: &Item, networks: &[Network]) -> Result<Config> {
         drift_ppm: table.or("max_drift_ppm", 1_000, |item| item.integer(1..=200_000))?,
         transit: networks.iter().map(Network::transit).max().unwrap_or_default(),
         rejoin: table.or("rejoin", usual_rejoin, |item| item.choice(&rejoins))?,
+        application: None,
         networks: networks.len() as u8,
         nrp_networks: Default::default(),
         candidates: Default::default(),

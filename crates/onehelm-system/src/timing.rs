@@ -7,7 +7,8 @@ use onehelm_core::Span;
 use onehelm_core::pair::{Arbitration, Side};
 use onehelm_source::Diagnostic;
 
-pub(crate) fn check(table: &Item, pair: &Pair, warnings: &mut Vec<Diagnostic>) -> Result<()> {
+/// Gives a warning if the timings are safe but tight.
+pub(crate) fn check(table: &Item, pair: &Pair) -> Result<Option<Diagnostic>> {
     let config = &pair.config;
     let place_of = |key| &table.get(key).or(table.get("heartbeat")).unwrap_or(table).place;
     let published = config.arbitration == Arbitration::Published;
@@ -39,14 +40,13 @@ pub(crate) fn check(table: &Item, pair: &Pair, warnings: &mut Vec<Diagnostic>) -
             return Err(place.error(cause, fix));
         }
     }
-    if patience <= full_trip {
+    Ok((patience <= full_trip).then(|| {
         let cause = format!(
             "an answer is needed within {patience}, but the round trip between the nodes takes up \
              to {full_trip}: at such delays a single failure can leave no primary"
         );
-        warnings.push(place.warning(cause, fix));
-    }
-    Ok(())
+        place.warning(cause, fix)
+    }))
 }
 
 fn nearest_nrp_trip(pair: &Pair, side: Side) -> Span {

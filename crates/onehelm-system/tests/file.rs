@@ -1,5 +1,6 @@
 //! A right system file is read as written, and a wrong one gets its line, its cause and a fix.
 
+use onehelm_core::link::Channel;
 use onehelm_core::pair::{Arbitration, Rejoin, Side};
 use onehelm_core::{ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source};
@@ -28,8 +29,11 @@ fn the_example_is_read_as_written() {
     assert!(system.warnings.is_empty());
 
     let addresses = |name| -> Vec<String> {
-        let routes = system.routes_from(system.find(name).unwrap());
-        routes.into_iter().map(|route| system.address(route).unwrap().to_string()).collect()
+        let routes = system.routes_from(Channel::Roles, system.find(name).unwrap());
+        routes
+            .into_iter()
+            .map(|route| system.address(Channel::Roles, route).unwrap().to_string())
+            .collect()
     };
     assert_eq!(addresses("b3"), ["10.2.0.101:7461", "10.2.0.102:7461"]);
     assert_eq!(addresses("dcn1").len(), 6);
@@ -121,7 +125,7 @@ fn a_missing_short_or_exposed_key_is_named() {
     let dir = tempfile::tempdir().unwrap();
     let (file, key) = (dir.path().join("pair.toml"), dir.path().join("plant.key"));
     std::fs::write(&file, EXAMPLE).unwrap();
-    let read = || System::load(&file, &[]).unwrap().key().map(|(_, warning)| warning);
+    let read = || System::load(&file, &[]).unwrap().keys().map(|(_, warning)| warning);
     assert!(read().unwrap_err().to_string().contains("cannot be read"));
     std::fs::write(&key, [7; 31]).unwrap();
     assert!(read().unwrap_err().to_string().contains("it has 31 bytes, and needs 32"));
@@ -130,13 +134,14 @@ fn a_missing_short_or_exposed_key_is_named() {
     std::fs::write(&key, [7; 32]).unwrap();
     for (mode, warns) in [(0o644, true), (0o600, false)] {
         std::fs::set_permissions(&key, std::fs::Permissions::from_mode(mode)).unwrap();
-        assert_eq!(read().unwrap().is_some(), warns);
+        assert_eq!(read().unwrap().len(), usize::from(warns));
     }
 }
 
 #[test]
 fn the_profile_covers_what_must_agree_and_nothing_else() {
-    let digest = |settings: &[&str]| parse(EXAMPLE, settings).unwrap().profile().digest;
+    let digest =
+        |settings: &[&str]| parse(EXAMPLE, settings).unwrap().profile(Channel::Roles).digest;
     // Participants of different releases must keep agreeing on this.
     assert_eq!(digest(&[]), 0x93f9_92bf_f2bc_6d58);
     for setting in [

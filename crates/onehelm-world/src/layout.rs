@@ -1,7 +1,9 @@
 //! The ways that messages can take through a system, and which of them each fault touches.
 
+use onehelm_core::link::Channel;
 use onehelm_core::{MAX_NETWORKS, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::{Fault, System, Traffic};
+use std::collections::BTreeSet;
 
 /// One direction between two participants on one network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,7 +42,7 @@ impl Lane {
     }
 }
 
-/// Some of a system's lanes, of which there are 40 at most.
+/// Some of the lanes of a layout with no gates, of which there are 40 at most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Lanes(u64);
 
@@ -76,15 +78,31 @@ struct Stretch {
 }
 
 impl Layout {
-    /// The lanes of `system`.
-    pub fn of(system: &System) -> Self {
-        let count = system.participants.len();
-        let table = vec![vec![[None; MAX_NETWORKS]; count]; count];
+    /// The lanes between the nodes and the NRP candidates of `system`.
+    pub(crate) fn of(system: &System) -> Self {
+        Self::among(system, system.ids().collect())
+    }
+
+    /// Those, and the lanes of its gates.
+    pub fn with_gates(system: &System) -> Self {
+        Self::among(system, system.all_ids().collect())
+    }
+
+    fn among(system: &System, ids: Vec<ParticipantId>) -> Self {
+        let table = vec![vec![[None; MAX_NETWORKS]; ids.len()]; ids.len()];
         let mut layout = Self { lanes: Vec::new(), stretches: Vec::new(), table };
-        for from in system.ids() {
-            for Route { peer: to, network } in system.routes_from(from) {
+        for &from in &ids {
+            let routes =
+                [Channel::Roles, Channel::Plant].map(|channel| system.routes_from(channel, from));
+            for Route { peer: to, network } in BTreeSet::from_iter(routes.concat()) {
+                if !ids.contains(&to) {
+                    continue;
+                }
                 let path = &system.networks[network.index()];
-                let place = |id| path.position(system.name(id)).expect("it is on the path") as u8;
+                let place = |id| {
+                    let of_gate = system.gate(id).map(|gate| gate.places[network.index()]);
+                    of_gate.or(path.position(system.name(id))).expect("it is on the path") as u8
+                };
                 let lane = Lane { from, to, network, index: layout.lanes.len() as u8 };
                 layout.table[from.index()][to.index()][network.index()] = Some(lane);
                 layout.lanes.push(lane);

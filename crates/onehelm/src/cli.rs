@@ -1,21 +1,21 @@
 //! The command line.
 
 use crate::Result;
+use crate::demo::DemoArgs;
 use crate::lab::LabArgs;
+use crate::operate::RunArgs;
 use crate::replay::ReplayArgs;
 use crate::timing::TimingArgs;
-use crate::units::parse_size;
 use crate::verify::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
 use onehelm_core::ParticipantId;
-use onehelm_runtime::recording::SIZES;
 use onehelm_system::System;
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
 /// Redundancy for industrial controllers
 #[derive(Parser)]
 #[command(
+    name = "onehelm",
     version,
     after_help = "Exit status: 0 done, 1 refused or violated, 2 bad input, 3 incomplete."
 )]
@@ -26,41 +26,21 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Run a real pair on this machine through a series of faults
-    Demo {
-        /// How long to take. Every fault is shown, even if that takes a little longer
-        #[arg(long, value_name = "N", default_value_t = 15, value_parser = clap::value_parser!(u32).range(1..=3600))]
-        seconds: u32,
-        /// Print only the results, as JSON
-        #[arg(long)]
-        json: bool,
-    },
+    /// Control a simulated tank with a real pair on this machine, through a series of faults
+    Demo(DemoArgs),
     /// Write a commented system file and a key
     Init {
         /// Where to write them; made if missing
         #[arg(default_value = ".")]
         dir: PathBuf,
     },
-    /// Run a node or a witness. SIGTERM hands over first
-    Run {
-        #[command(flatten)]
-        target: Target,
-        /// Append the event log to this file; `-` is standard output
-        #[arg(long, value_name = "PATH")]
-        events: Option<PathBuf>,
-        /// Send everything through the emulated switches of `onehelm lab` at this address
-        #[arg(long, value_name = "IP:PORT")]
-        lab: Option<SocketAddr>,
-        /// Record every input and decision, for `replay`. The older half goes to PATH.old
-        #[arg(long, value_name = "PATH")]
-        record: Option<PathBuf>,
-        /// The most that the two files of the recording hold together
-        #[arg(long, value_name = "SIZE", default_value = "64M", requires = "record", value_parser = parse_record_size)]
-        record_size: u64,
-    },
+    /// Run a node, a witness or a gate. SIGTERM hands over first
+    Run(RunArgs),
     /// Show a running participant's role and paths, and whether a takeover could happen
     Status(Query),
-    /// Let a failed node take part again
+    /// Make a primary swap roles with its backup
+    Switchover(Query),
+    /// Let a failed node take part again, or one with stale state lead
     Acknowledge(Query),
     /// Make a lone node primary. You vouch that its peer is off
     Promote {
@@ -70,6 +50,8 @@ pub(crate) enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Make a running participant read its key files again
+    Rekey(Query),
     /// Search every run of a system file or a Rebeca model
     Check(CheckArgs),
     /// Make seeded random runs of a system file or a Rebeca model
@@ -84,12 +66,6 @@ pub(crate) enum Command {
     Lab(LabArgs),
     /// Feed a recording to the state machines, and compare their decisions with it
     Replay(ReplayArgs),
-}
-
-fn parse_record_size(text: &str) -> std::result::Result<u64, String> {
-    Some(parse_size(text)?)
-        .filter(|size| SIZES.contains(size))
-        .ok_or("it must be from 1M to 2G".into())
 }
 
 /// A system file, and what replaces its settings.

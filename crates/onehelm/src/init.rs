@@ -30,7 +30,7 @@ pub(crate) fn run(dir: &Path) -> Result<ExitCode> {
 }
 
 /// Returns the system file's path. Nothing is ever overwritten: a key that is there is kept.
-pub(crate) fn write_files(dir: &Path) -> Result<PathBuf> {
+fn write_files(dir: &Path) -> Result<PathBuf> {
     let file = dir.join(SYSTEM_FILE);
     if file.exists() {
         let cause = format!("{} already exists", file.display());

@@ -1,7 +1,83 @@
 //! Redundancy for industrial controllers.
 //!
+//! Implement [`Controller`] and call [`main_with`]. The program then has every command of `onehelm`:
+//! `run` hosts the controller on a standby pair, and `sim` and `check` try the same code.
+//!
+//! ```no_run
+#![doc = include_str!("../examples/tank.rs")]
+//! ```
+//!
 //! [`check`] is the model checker behind `onehelm check`. It takes any model that implements
 //! [`check::Model`].
 
+// The demo runs an example, which names this crate as users do.
+extern crate self as onehelm;
+
+mod cli;
+mod demo;
+mod drawing;
+mod init;
+mod lab;
+mod operate;
+mod output;
+mod replay;
+mod signals;
+mod status;
+mod timing;
+mod units;
+mod verify;
+
 #[doc(inline)]
 pub use onehelm_check as check;
+pub use onehelm_controller::{Controller, Cycle, OldState};
+
+use clap::Parser;
+use cli::{Cli, Command};
+use onehelm_controller::Blueprint;
+use onehelm_runtime::control::Request;
+use onehelm_source::Diagnostic;
+use std::process::ExitCode;
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+/// A command was refused, or a property was violated.
+const VIOLATED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const INCOMPLETE: u8 = 3;
+
+/// Does what the command line says, as `onehelm` does.
+pub fn main() -> ExitCode {
+    obey(None)
+}
+
+/// Like [`main`], with `C` as the application of every node.
+pub fn main_with<C: Controller>() -> ExitCode {
+    obey(Some(Blueprint::of::<C>()))
+}
+
+fn obey(controller: Option<Blueprint>) -> ExitCode {
+    dispatch(Cli::parse().command, controller).unwrap_or_else(|error| {
+        output::complain(&error);
+        ExitCode::from(BAD_INPUT)
+    })
+}
+
+fn dispatch(command: Command, controller: Option<Blueprint>) -> Result<ExitCode> {
+    match command {
+        Command::Demo(args) => demo::run(&args),
+        Command::Init { dir } => init::run(&dir),
+        Command::Run(args) => operate::run(args, controller),
+        Command::Check(args) => verify::check::run(&args, controller),
+        Command::Sim(args) => verify::sim::run(&args, controller),
+        Command::Sweep(args) => verify::sweep::run(&args, controller),
+        Command::Merge(args) => verify::merge::run(&args),
+        Command::Timing(args) => timing::run(&args),
+        Command::Lab(args) => lab::run(&args, controller),
+        Command::Replay(args) => replay::run(&args),
+        Command::Status(query) => operate::ask(&query, Request::Status),
+        Command::Switchover(query) => operate::ask(&query, Request::Switchover),
+        Command::Acknowledge(query) => operate::ask(&query, Request::Acknowledge),
+        Command::Promote { query, force } => operate::ask(&query, Request::Promote { force }),
+        Command::Rekey(query) => operate::ask(&query, Request::Rekey),
+    }
+}

@@ -1,18 +1,71 @@
-//! `onehelm status`, `acknowledge` and `promote`
+//! `onehelm run`, and the commands to a running participant.
 
-use crate::cli::Query;
+use crate::cli::{Query, Target};
 use crate::output::{complain, say};
-use crate::{Result, VIOLATED};
-use onehelm_runtime::control::{self, PathStatus, Rejected, Request, Status};
+use crate::units::{parse_listening, parse_size};
+use crate::{Result, VIOLATED, demo, status};
+use clap::Args;
+use onehelm_controller::Blueprint;
+use onehelm_core::ParticipantId;
+use onehelm_core::pair::Role;
+use onehelm_runtime::Options;
+use onehelm_runtime::control::{self, Request, Response};
+use onehelm_runtime::recording::SIZES;
 use onehelm_source::Diagnostic;
+use onehelm_system::System;
+use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
-pub(crate) fn run(query: &Query, request: Request) -> Result<ExitCode> {
+#[derive(Args)]
+pub(crate) struct RunArgs {
+    #[command(flatten)]
+    target: Target,
+    /// Append the event log to this file; `-` is standard output
+    #[arg(long, value_name = "PATH")]
+    events: Option<PathBuf>,
+    /// Serve the live page, `/metrics` and `/health`. A bare port is on loopback
+    #[arg(long, value_name = "[IP:]PORT", value_parser = parse_listening)]
+    http: Option<SocketAddr>,
+    /// Send everything through the emulated switches of `onehelm lab` at this address
+    #[arg(long, value_name = "IP:PORT")]
+    lab: Option<SocketAddr>,
+    /// Record every input and decision, for `replay`. The older half goes to PATH.old
+    #[arg(long, value_name = "PATH")]
+    record: Option<PathBuf>,
+    /// The most that the two files of the recording hold together
+    #[arg(long, value_name = "SIZE", default_value = "64M", requires = "record", value_parser = parse_record_size)]
+    record_size: u64,
+    /// How `demo` starts its own processes.
+    #[arg(long, hide = true)]
+    in_demo: bool,
+}
+
+fn parse_record_size(text: &str) -> std::result::Result<u64, String> {
+    Some(parse_size(text)?)
+        .filter(|size| SIZES.contains(size))
+        .ok_or("it must be from 1M to 2G".into())
+}
+
+pub(crate) fn run(args: RunArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
+    let RunArgs { target, events, http, lab, record, record_size, in_demo } = args;
+    let (system, me) = target.load()?;
+    let record = record.map(|path| (path, record_size));
+    let controller = in_demo.then(demo::controller).or(controller);
+    onehelm_runtime::run(system, me, &Options { events, lab, record, http, controller }, complain)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(crate) fn ask(query: &Query, request: Request) -> Result<ExitCode> {
     let (system, participant) = query.target.load()?;
-    let response = control::ask(&system, participant, request)?;
+    let mut response = control::ask(&system, participant, request)?;
+    if let (Request::Switchover, None) = (request, &response.refused) {
+        response = await_swap(&system, participant)?;
+    }
     match response.status {
         Some(status) if query.json => say(serde_json::json!(status)),
-        Some(status) => say(describe(&status)),
+        Some(status) => say(status::describe(&status)),
         None => {}
     }
     let Some(why) = response.refused else { return Ok(ExitCode::SUCCESS) };
@@ -20,61 +73,18 @@ pub(crate) fn run(query: &Query, request: Request) -> Result<ExitCode> {
     Ok(ExitCode::from(VIOLATED))
 }
 
-fn describe(status: &Status) -> String {
-    let mut rows = vec![("role", status.role.clone()), ("term", status.term.to_string())];
-    rows.extend(status.reason.clone().map(|reason| ("why", reason)));
-    rows.extend(status.authority_ms.map(|left| ("authority", format!("{left:.1} ms left"))));
-    match &status.takeover {
-        Some(takeover) => {
-            let verdict = if takeover.possible { "possible" } else { "not possible" };
-            rows.push(("NRP", status.nrp.clone().unwrap_or("none".into())));
-            rows.push(("takeover", format!("{verdict}: {}", takeover.why)));
+/// Success must mean that the peer leads, since the operator's next step is to stop this node.
+fn await_swap(system: &System, node: ParticipantId) -> Result<Response> {
+    let limit = Instant::now() + Duration::from_secs(1) + (system.pair.lease() * 4).into();
+    loop {
+        let response = control::ask(system, node, Request::Status)?;
+        if response.status.as_ref().is_some_and(|status| status.role == Role::Backup.name()) {
+            return Ok(response);
         }
-        None => rows.push((
-            "lease",
-            status.holder.as_ref().map_or("free".into(), |node| format!("held by {node}")),
-        )),
+        if Instant::now() > limit {
+            let refused = Some("its backup has not been seen to take the role".into());
+            return Ok(Response { refused, ..response });
+        }
+        std::thread::sleep(Duration::from_millis(2));
     }
-    rows.extend(
-        status.disk_error.as_ref().map(|error| ("disk", format!("cannot store terms: {error}"))),
-    );
-
-    let label = |path: &PathStatus| format!("{} on {}", path.to, path.network);
-    let width = status.paths.iter().map(|path| label(path).chars().count()).max().unwrap_or(0);
-    for (index, path) in status.paths.iter().enumerate() {
-        let heading = if index == 0 { "paths" } else { "" };
-        rows.push((heading, format!("{:width$}  {}", label(path), path_health(path))));
-    }
-    rows.push(("dropped", dropped(status.rejected)));
-
-    let lines = rows.iter().map(|(heading, text)| format!("\n  {heading:10} {text}"));
-    status.name.clone() + &lines.collect::<String>()
-}
-
-fn path_health(path: &PathStatus) -> String {
-    let health = match path.heard_ms_ago {
-        _ if path.healthy => "up".into(),
-        Some(ago) => format!("down, last heard {:.1} s ago", ago / 1000.0),
-        None => "down, never heard".into(),
-    };
-    path.problem.iter().fold(health, |health, problem| format!("{health}; {problem}"))
-}
-
-fn dropped(rejected: Rejected) -> String {
-    let Rejected { foreign, malformed, version, forged, mismatched, replayed, stale } = rejected;
-    let counts = [
-        (foreign, "foreign"),
-        (malformed, "malformed"),
-        (version, "of another version"),
-        (forged, "forged"),
-        (mismatched, "with other settings"),
-        (replayed, "replayed"),
-        (stale, "from before a restart or first contact"),
-    ];
-    let parts: Vec<_> = counts
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, cause)| format!("{count} {cause}"))
-        .collect();
-    if parts.is_empty() { "no datagrams".into() } else { parts.join(", ") }
 }

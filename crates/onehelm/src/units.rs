@@ -1,26 +1,11 @@
-//! Sizes and times on the command line.
+//! Sizes, times and ports on the command line.
 
 use onehelm_core::Span;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-/// All units are powers of 1024.
 pub(crate) fn parse_size(text: &str) -> Result<u64, String> {
-    let text = text.trim().to_ascii_uppercase();
-    let (number, unit) =
-        text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
-    let power = ["", "K", "M", "G", "T"]
-        .iter()
-        .position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1.0)
-        .map(|bytes| bytes as u64)
-        .ok_or("write it like `500M` or `2G`".into())
+    onehelm_source::parse_size(text).ok_or("write it like `500M` or `2G`".into())
 }
 
 /// A bare number is seconds.
@@ -38,6 +23,14 @@ pub(crate) fn parse_span(text: &str) -> Result<Span, String> {
     nanos
         .filter(|&span| Span::ZERO < span && span <= longest)
         .ok_or("it must be above zero, and at most a year".into())
+}
+
+/// A bare port is on loopback.
+pub(crate) fn parse_listening(text: &str) -> Result<SocketAddr, String> {
+    let port = text.trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
+    port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
+        .or_else(|_| text.parse())
+        .map_err(|_| "write it like `7480` or `0.0.0.0:7480`".into())
 }
 
 /// Rounded up, to no more digits than a reader can use.

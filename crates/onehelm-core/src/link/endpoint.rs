@@ -1,31 +1,9 @@
 //! Sealing and opening datagrams.
 
-use super::{Header, Kind, Mark, Profile, Session};
-use crate::wire::{Bytes, Wire};
+use super::key::TAG_LEN;
+use super::{Channel, Header, Key, Kind, Mark, Profile, Session};
+use crate::wire::{Bytes, Sink, Wire};
 use crate::{BootId, NetworkId, ParticipantId, Route, Stamp};
-use hmac::{Hmac, KeyInit, Mac};
-use sha2::Sha256;
-
-/// The tag is HMAC-SHA-256, cut to this many bytes.
-const TAG_LEN: usize = 16;
-
-/// The secret that all participants share.
-#[derive(Clone)]
-pub struct Key(Hmac<Sha256>);
-
-impl Key {
-    /// The shortest secret that is accepted, in bytes.
-    pub const MIN_LEN: usize = 32;
-
-    /// A key, unless the secret is too short.
-    pub fn new(secret: &[u8]) -> Option<Self> {
-        Hmac::new_from_slice(secret).ok().filter(|_| secret.len() >= Self::MIN_LEN).map(Self)
-    }
-
-    fn over(&self, bytes: &[u8]) -> Hmac<Sha256> {
-        self.0.clone().chain_update(bytes)
-    }
-}
 
 /// Why a datagram was dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +41,9 @@ pub enum Opened<M> {
 /// One process's end of all its links. The driver keeps a [`Session`] for each participant.
 pub struct Endpoint {
     key: Key,
+    /// Accepted too, while the key is being changed.
+    spare: Option<Key>,
+    channel: Channel,
     profile: Profile,
     me: ParticipantId,
     /// The last datagram sent.
@@ -72,7 +53,30 @@ pub struct Endpoint {
 impl Endpoint {
     /// The endpoint of a new process.
     pub fn new(key: Key, profile: Profile, me: ParticipantId, boot: BootId) -> Self {
-        Self { key, profile, me, sent: Mark { boot, sequence: 0 } }
+        let (channel, sent) = (Channel::Roles, Mark { boot, sequence: 0 });
+        Self { key, spare: None, channel, profile, me, sent }
+    }
+
+    /// The same for another channel than [`Channel::Roles`].
+    #[must_use]
+    pub fn on(self, channel: Channel) -> Self {
+        Self { channel, ..self }
+    }
+
+    /// From now on it seals with `key`, and accepts `spare` too. Sessions go on.
+    pub fn set_keys(&mut self, key: Key, spare: Option<Key>) {
+        (self.key, self.spare) = (key, spare);
+    }
+
+    /// Replaces the contents of `datagram`, for a message that may be too long for [`Bytes`].
+    pub fn message_into(
+        &mut self,
+        datagram: &mut Sink,
+        to: Route,
+        session: &Session,
+        message: impl FnOnce(&mut Sink),
+    ) {
+        self.seal_into(datagram, Kind::Message, to, session.echo(), message);
     }
 
     /// A datagram with a message.
@@ -99,16 +103,26 @@ impl Endpoint {
         self.seal(Kind::Ping, to, Mark::default(), |datagram| stamp.put(datagram))
     }
 
-    fn seal(&mut self, kind: Kind, to: Route, echo: Mark, body: impl FnOnce(&mut Bytes)) -> Bytes {
-        self.sent.sequence += 1;
-        let (from, profile, mark) = (self.me, self.profile, self.sent);
-        let header = Header { kind, from, to: to.peer, network: to.network, profile, mark, echo };
-        let mut datagram = header.begin_datagram();
-        body(&mut datagram);
-        let mut tag = [0; TAG_LEN];
-        tag.copy_from_slice(&self.key.over(&datagram).finalize().into_bytes()[..TAG_LEN]);
-        tag.put(&mut datagram);
+    fn seal(&mut self, kind: Kind, to: Route, echo: Mark, body: impl FnOnce(&mut Sink)) -> Bytes {
+        let mut datagram = Bytes::new();
+        self.seal_into(&mut datagram, kind, to, echo, body);
         datagram
+    }
+
+    fn seal_into(
+        &mut self,
+        datagram: &mut Sink,
+        kind: Kind,
+        to: Route,
+        echo: Mark,
+        body: impl FnOnce(&mut Sink),
+    ) {
+        self.sent.sequence += 1;
+        let Self { channel, me: from, profile, sent: mark, .. } = *self;
+        Header { kind, channel, from, to: to.peer, network: to.network, profile, mark, echo }
+            .begin(datagram);
+        body(datagram);
+        self.key.tag(datagram).put(datagram);
     }
 
     /// Opens a datagram that arrived on `network`. `sessions` has one entry for each participant.
@@ -118,10 +132,30 @@ impl Endpoint {
         network: NetworkId,
         datagram: &[u8],
     ) -> Result<(Route, Opened<M>), Rejection> {
+        self.open_with(sessions, network, datagram, M::from_bytes)
+    }
+
+    /// Like [`Endpoint::open`], for a message that borrows from its datagram.
+    pub fn open_with<'a, M>(
+        &self,
+        sessions: &mut [Session],
+        network: NetworkId,
+        datagram: &'a [u8],
+        read: impl FnOnce(&'a [u8]) -> Option<M>,
+    ) -> Result<(Route, Opened<M>), Rejection> {
         let (header, rest) = Header::peek(datagram)?;
         let (body, tag) = rest.split_last_chunk::<TAG_LEN>().ok_or(Rejection::Malformed)?;
         let signed = &datagram[..datagram.len() - TAG_LEN];
-        self.key.over(signed).verify_truncated_left(tag).map_err(|_| Rejection::Forged)?;
+        if ![Some(&self.key), self.spare.as_ref()]
+            .into_iter()
+            .flatten()
+            .any(|key| key.has_made(tag, signed))
+        {
+            return Err(Rejection::Forged);
+        }
+        if header.channel != self.channel {
+            return Err(Rejection::Foreign);
+        }
         if header.profile != self.profile {
             return Err(Rejection::Mismatched(header.profile));
         }
@@ -135,7 +169,7 @@ impl Endpoint {
             .filter(|_| near == self.me && far != self.me && header.network == network)
             .ok_or(Rejection::Foreign)?;
         let opened = match header.kind {
-            Kind::Message => M::from_bytes(body).map(Opened::Message),
+            Kind::Message => read(body).map(Opened::Message),
             Kind::Knock => body.is_empty().then_some(Opened::Knock),
             Kind::Greeting => body.is_empty().then_some(Opened::Greeting),
             Kind::Ping => Wire::from_bytes(body).map(Opened::Echo),

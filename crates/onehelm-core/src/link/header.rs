@@ -1,7 +1,7 @@
 //! The part of a datagram that comes before the message.
 
 use super::Rejection;
-use crate::wire::{Bytes, Wire, wire_enum, wire_struct};
+use crate::wire::{Sink, Wire, wire_enum, wire_struct};
 use crate::{BootId, NetworkId, ParticipantId, Span};
 
 const MAGIC: [u8; 4] = *b"1HLM";
@@ -14,6 +14,8 @@ pub const VERSION: u8 = 1;
 pub struct Header {
     /// What the datagram is for.
     pub kind: Kind,
+    /// Which of its sender's endpoints it is from.
+    pub channel: Channel,
     /// The sender.
     pub from: ParticipantId,
     /// The receiver.
@@ -41,6 +43,25 @@ pub enum Kind {
     Ping,
 }
 
+/// A process has an endpoint and sockets for each of these, so that one cannot crowd out the other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Channel {
+    /// Who is in charge.
+    Roles,
+    /// States, inputs and outputs.
+    Plant,
+}
+
+impl Channel {
+    /// The name in logs and in `status`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Roles => "roles",
+            Self::Plant => "data",
+        }
+    }
+}
+
 /// The settings that participants must share, with enough in the clear to say what differs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Profile {
@@ -61,17 +82,18 @@ pub struct Mark {
     pub sequence: u64,
 }
 
-wire_struct!(Header: kind, from, to, network, profile, mark, echo);
+wire_struct!(Header: kind, channel, from, to, network, profile, mark, echo);
 wire_enum!(Kind: 0 => Message, 1 => Knock, 2 => Greeting, 3 => Ping);
+wire_enum!(Channel: 0 => Roles, 1 => Plant);
 wire_struct!(Profile: heartbeat, lease, digest);
 wire_struct!(Mark: boot, sequence);
 
 impl Header {
-    pub(super) fn begin_datagram(&self) -> Bytes {
-        let mut datagram = MAGIC.to_bytes();
-        VERSION.put(&mut datagram);
-        self.put(&mut datagram);
-        datagram
+    pub(super) fn begin(&self, datagram: &mut Sink) {
+        datagram.clear();
+        MAGIC.put(datagram);
+        VERSION.put(datagram);
+        self.put(datagram);
     }
 
     /// Splits a datagram into its header and the rest, without checking that it is authentic.

@@ -5,8 +5,10 @@
 
 mod endpoint;
 mod header;
+mod key;
 mod session;
 
-pub use endpoint::{Endpoint, Key, Opened, Rejection};
-pub use header::{Header, Kind, Mark, Profile, VERSION};
+pub use endpoint::{Endpoint, Opened, Rejection};
+pub use header::{Channel, Header, Kind, Mark, Profile, VERSION};
+pub use key::Key;
 pub use session::Session;

@@ -2,7 +2,7 @@
 
 use super::turn::{Change, Turn};
 use super::watch::Watch;
-use super::{Answer, Nrp, NrpId, Obstacle, Outcome, Reason, Request, Rule};
+use super::{Answer, Heartbeat, Nrp, NrpId, Obstacle, Outcome, Reason, Request, Rule};
 use crate::relabel::relabel_fields;
 use crate::wire::wire_struct;
 use crate::{Instant, Term};
@@ -12,6 +12,7 @@ use crate::{Instant, Term};
 pub(super) struct Backup {
     pub term: Term,
     pub nrp: Option<Nrp>,
+    pub in_step: bool,
     /// It has promised not to claim before this.
     promised: Instant,
     claiming: bool,
@@ -26,19 +27,20 @@ struct ClearPath {
     to: Instant,
 }
 
-relabel_fields!(Backup: term, nrp, promised, clear_path; claiming);
+relabel_fields!(Backup: term, nrp, promised, clear_path; in_step, claiming);
 relabel_fields!(ClearPath: from, to);
-wire_struct!(Backup: term, nrp, promised, claiming, clear_path);
+wire_struct!(Backup: term, nrp, in_step, promised, claiming, clear_path);
 wire_struct!(ClearPath: from, to);
 
 impl Backup {
     /// Adopts a view, and says when the first tick is due if no heartbeat follows.
-    pub(super) fn new(turn: &Turn, term: Term, nrp: Option<Nrp>) -> (Self, Instant) {
+    pub(super) fn new(turn: &Turn, view: Heartbeat) -> (Self, Instant) {
+        let Heartbeat { term, nrp, in_step, .. } = view;
         let heartbeat = turn.config.heartbeat;
         let is_hasty = turn.config.sabotage.breaks(Rule::KeepPromise);
         let promised = turn.now + if is_hasty { heartbeat / 2 } else { turn.config.lease() };
         let tick = if turn.has_witnesses() { promised } else { turn.now + heartbeat * 3 / 2 };
-        (Self { term, nrp, promised, claiming: false, clear_path: None }, tick)
+        (Self { term, nrp, in_step, promised, claiming: false, clear_path: None }, tick)
     }
 
     pub(super) fn is_overdue(&self, now: Instant) -> bool {
@@ -51,7 +53,7 @@ impl Backup {
         turn: &mut Turn,
         watch: &mut Watch,
         next_tick: &mut Instant,
-        has_term: bool,
+        may_lead: bool,
     ) -> Option<Change> {
         let overdue = self.is_overdue(turn.now);
         watch.age(turn.config);
@@ -75,7 +77,7 @@ impl Backup {
         if let Some(nrp) = self.nrp {
             turn.ask(
                 nrp.id,
-                if overdue && has_term { Request::Claim(nrp.epoch) } else { Request::Probe },
+                if overdue && may_lead { Request::Claim(nrp.epoch) } else { Request::Probe },
             );
         }
         let decisive = self.clear_path.map(|path| path.from + turn.config.silence_needed());

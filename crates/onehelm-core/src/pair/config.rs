@@ -24,6 +24,8 @@ pub struct Config {
     pub transit: Span,
     /// How a failed node comes back.
     pub rejoin: Rejoin,
+    /// If the nodes host an application: what one with stale state does.
+    pub application: Option<Stale>,
     /// How many networks join the nodes: at least one, and [`MAX_NETWORKS`] at most.
     pub networks: u8,
     /// The network of each NRP candidate.
@@ -152,6 +154,17 @@ pub enum Rejoin {
     Auto,
     /// It stays failed until an operator acknowledges.
     Acknowledge,
+}
+
+/// What a node does when the role falls to it, and the plant may have seen a later state than it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Stale {
+    /// It does not lead until an operator acknowledges.
+    Refuse,
+    /// It leads, from the last state that it holds.
+    Resume,
+    /// It leads, from the application's initial state.
+    Reset,
 }
 
 /// One of the two nodes.

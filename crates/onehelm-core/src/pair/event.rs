@@ -2,7 +2,7 @@
 
 use super::{NrpId, Side};
 use crate::wire::wire_as;
-use crate::{Instant, Term};
+use crate::{BootId, Instant, Term};
 use core::fmt;
 
 /// A node's part in the pair.
@@ -39,10 +39,10 @@ impl fmt::Display for Role {
     }
 }
 
-/// What an operator can ask for.
+/// What an operator can ask for, and what a node's [`Executive`](crate::plant::Executive) tells it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Command {
-    /// Let a failed node take part again. Answered with [`Event::Reply`].
+    /// Let a failed node take part again, or one with stale state lead. Answered with [`Event::Reply`].
     Acknowledge,
     /// Make a lone node primary, on the operator's word that its peer is off. The node listens for
     /// one lease first, then answers with [`Event::Reply`].
@@ -52,6 +52,14 @@ pub enum Command {
     },
     /// Hand over whatever role the node has. Answered with [`Event::Stopped`].
     Stop,
+    /// Swap roles with a backup that is in step. Answered with [`Event::Reply`].
+    Switchover,
+    /// Whether the application works. Until it does, the node takes no part.
+    Fit(bool),
+    /// From now on, no output of that term leaves before that process holds the state behind it.
+    InStep(Term, BootId),
+    /// The primary of that term wants to be let off that. Answered with [`Event::Excused`].
+    OutOfStep(Term),
 }
 
 /// What a member reports.
@@ -78,6 +86,10 @@ pub enum Event {
     Reply(Result<(), Refusal>),
     /// The process may end now.
     Stopped,
+    /// The backup cannot take over in the belief that it is in step, so outputs need not wait for it.
+    Excused,
+    /// The role has fallen to a node with stale state, and it waits for an operator.
+    Withheld,
 }
 
 /// Defines an enum whose variants print as plain words, which are also their documentation.
@@ -121,23 +133,31 @@ worded! {
         Returned = "it has restarted, and may rejoin only once that is acknowledged",
         Acknowledged = "an operator acknowledged its failure, and it has not found a part since",
         Stopping = "it was told to stop",
+        SwitchedOver = "an operator had it hand over",
+        ApplicationFailed = "its application hangs or has gone",
     }
 }
 
 worded! {
     /// Why a command was refused.
     Refusal {
-        NotANode = "a witness has no role",
+        NotANode = "only a node has a role",
         NotFailed = "the node has not failed, so there is nothing to acknowledge",
         Failed = "the node has failed; acknowledge that first",
         Stopping = "the node is stopping",
-        Busy = "a promotion is already under way",
+        Busy = "the same command is already under way",
         PeerIsPrimary = "the peer is primary",
         PeerHoldsLease = "the peer holds a lease at a witness, so it is primary",
         PeerUnintelligible = "the peer runs with another key or other settings, and may be primary",
         PeerIsRunning = "the peer is running, and the two elect a primary once each hears the other",
         PeerMayBePrimary = "the peer had a part, and no witness can show that it has stopped",
         TermNotStored = "the node cannot store its term",
+        NoApplication = "the node's application is not running",
+        NotPrimary = "the node is not primary; ask the one that is",
+        NoBackup = "there is no backup that answers and is fit to lead",
+        NotInStep = "the backup is not in step",
+        NotTakenUp = "the backup did not take up the role",
+        Published = "the published form has no switchover",
     }
 }
 
@@ -146,7 +166,7 @@ worded! {
     Obstacle {
         NoPart = "this node is neither primary nor backup",
         NoBackup = "the peer does not answer heartbeats",
-        BackupUnfit = "the peer is failed or stopping, or cannot store its term",
+        BackupUnfit = "the peer is failed or stopping, has no application, or cannot store its term",
         NoNrp = "the pair has no NRP, since no candidate has answered the primary",
         NrpChanging = "the backup has yet to confirm the NRP",
         NrpUnreachable = "the NRP does not answer",
@@ -154,5 +174,6 @@ worded! {
         LeaseHeld = "heartbeats are lost, but the primary is alive and renews its lease",
         TermNotStored = "the backup cannot store its term",
         Unknown = "in the published form a primary hears nothing from its backup; ask the backup",
+        NotInStep = "the backup is not in step, and may not lead with stale state",
     }
 }

@@ -40,6 +40,11 @@ impl Comeback {
         (exposure.is_empty() || turn.has_witnesses()).then_some(Self { exposure, wait })
     }
 
+    /// Whether the peer cannot have taken over.
+    pub(super) fn is_unrivalled(&self) -> bool {
+        self.exposure.is_empty()
+    }
+
     /// First the NRPs that it must close, then those at which a promoted peer would hold a lease.
     fn watches(&self, turn: &Turn, id: NrpId) -> bool {
         let is_peers = turn.config.candidates_of(turn.side.other()).contains(&id);
@@ -54,16 +59,16 @@ impl Idle {
         turn: &mut Turn,
         watch: &mut Watch,
         promoting: bool,
+        is_fit: bool,
     ) -> Option<Change> {
         let peer_leads = watch.shows_peers_lease();
         let is_of_interest = |id| {
-            promoting
-                || self.comeback.is_some_and(|comeback| !self.failed && comeback.watches(turn, id))
+            promoting || self.comeback.is_some_and(|comeback| is_fit && comeback.watches(turn, id))
         };
         let nrps: NrpSet = turn.config.nrps().filter(|&id| is_of_interest(id)).collect();
         watch.ask(turn, Request::Inquire, turn.config.nrps().filter(|&id| nrps.contains(id)));
 
-        let comeback = self.comeback.as_mut().filter(|_| !self.failed && !peer_leads)?;
+        let comeback = self.comeback.as_mut().filter(|_| is_fit && !peer_leads)?;
         if comeback.wait > 0 {
             comeback.wait -= 1;
             return None;

@@ -1,6 +1,6 @@
 //! Either kind of participant, for drivers that treat them alike.
 
-use super::{Command, Config, Effects, Event, Input, Message, Node, Side, Witness};
+use super::{Config, Effects, Input, Node, Side, Witness};
 use crate::{Actor, BootId, Instant, Labels, ParticipantId, Relabel, StoredTerms};
 
 /// A node or a witness.
@@ -34,9 +34,8 @@ impl Member {
 
 impl Actor for Member {
     type Config = Config;
-    type Message = Message;
-    type Command = Command;
-    type Event = Event;
+    type Input = Input;
+    type Effects = Effects;
 
     fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
         match self {

@@ -54,6 +54,10 @@ pub struct Heartbeat {
     pub backup: Option<BootId>,
     /// Where the backup may claim.
     pub nrp: Option<Nrp>,
+    /// No output leaves before the backup holds the state behind it.
+    pub in_step: bool,
+    /// The primary would vote for the backup's hello.
+    pub offers_role: bool,
 }
 
 /// Promises not to claim for a lease, and then nowhere but at that heartbeat's NRP.
@@ -91,6 +95,8 @@ pub struct Vote {
     pub stamp: Stamp,
     /// No term that the sender has led is higher.
     pub spent: Term,
+    /// The plant has seen no later state than the receiver holds.
+    pub vouches: bool,
 }
 
 /// A node's right to the role. The greater one has the fresher knowledge of the plant.
@@ -107,7 +113,7 @@ pub enum Standing {
 /// What a node was in the last term in which it had a role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
-    /// A primary with a backup, to which the role now falls.
+    /// A primary with a backup in step, to which the role now falls.
     Deposed,
     /// The backup.
     Backup,
@@ -173,10 +179,10 @@ wire_enum!(Message:
     1 => Heartbeat(body), 2 => Ack(body), 3 => Hello(body), 4 => Vote(body),
     5 => Ask(body), 6 => Answer(body), 7 => Published(body),
 );
-wire_struct!(Heartbeat: term, stamp, backup, nrp);
+wire_struct!(Heartbeat: term, stamp, backup, nrp, in_step, offers_role);
 wire_struct!(Ack: term, stamp, boot, fit, reaches);
 wire_struct!(Hello: stamp, standing, spent, floor);
-wire_struct!(Vote: stamp, spent);
+wire_struct!(Vote: stamp, spent, vouches);
 wire_struct!(Ask: stamp, request);
 wire_struct!(Answer: stamp, outcome, epoch);
 wire_struct!(Epoch: boot, count);
@@ -192,10 +198,10 @@ wire_enum!(Side: 0 => First, 1 => Second);
 wire_as!(NrpId => u8, |id| id.0, |raw| (usize::from(raw) < MAX_NRPS).then_some(NrpId(raw)));
 wire_as!(NrpSet => u8, |set| set.0, |raw| Some(NrpSet(raw)));
 
-relabel_fields!(Heartbeat: term, stamp, nrp; backup);
+relabel_fields!(Heartbeat: term, stamp, nrp; backup, in_step, offers_role);
 relabel_fields!(Ack: term, stamp; boot, fit, reaches);
 relabel_fields!(Hello: stamp, standing, spent, floor);
-relabel_fields!(Vote: stamp, spent);
+relabel_fields!(Vote: stamp, spent; vouches);
 relabel_fields!(Ask: stamp, request);
 relabel_fields!(Answer: stamp, outcome, epoch);
 relabel_fields!(Nrp: epoch; id);

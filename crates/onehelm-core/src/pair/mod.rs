@@ -17,19 +17,22 @@ mod primary;
 pub mod published;
 mod recorded;
 mod sabotage;
+mod step;
 mod terms;
 mod turn;
 mod watch;
 mod witness;
 
-pub use config::{Arbitration, Config, MAX_CANDIDATES, MAX_NRPS, NrpId, NrpSet, Rejoin, Side};
+pub use config::{
+    Arbitration, Config, MAX_CANDIDATES, MAX_NRPS, NrpId, NrpSet, Rejoin, Side, Stale,
+};
 pub use event::{Command, Event, Obstacle, Reason, Refusal, Role};
 pub use member::Member;
 pub use message::{
     Ack, Answer, Ask, Epoch, Heartbeat, Hello, Message, Nrp, Outcome, Place, Request, Standing,
     Vote,
 };
-pub use node::Node;
+pub use node::{Node, Seat};
 pub use sabotage::{Rule, Sabotage};
 pub use witness::Witness;
 
@@ -37,5 +40,6 @@ pub use witness::Witness;
 pub type Input = crate::Input<Message, Command>;
 /// What a member of a pair wants done.
 pub type Effect = crate::Effect<Message, Event>;
-/// The effects of one step of a member of a pair.
-pub type Effects = crate::Effects<Message, Event>;
+/// The effects of one step of a member of a pair: at worst a message on every network and to
+/// every NRP, twice over.
+pub type Effects = crate::Effects<Message, Event, 40>;

@@ -1,10 +1,12 @@
 //! The primary's duty: earn authority round by round, and keep an NRP agreed with the backup.
 
 use super::exposure::Exposure;
+use super::step::Step;
 use super::turn::Turn;
 use super::watch::Watch;
 use super::{
-    Ack, Answer, Config, Heartbeat, Message, Nrp, NrpId, NrpSet, Obstacle, Outcome, Request, Rule,
+    Ack, Answer, Config, Event, Heartbeat, Message, Nrp, NrpId, NrpSet, Obstacle, Outcome, Refusal,
+    Request, Rule, Stale,
 };
 use crate::relabel::relabel_fields;
 use crate::wire::wire_struct;
@@ -16,6 +18,9 @@ pub(super) struct Primary {
     /// Authority ends here. Once it has, it never returns in this term.
     pub until: Instant,
     pub exposure: Exposure,
+    /// When it began, the plant had seen no later state than this node held.
+    pub is_current: bool,
+    pub step: Step,
     /// The peer, until it is long gone.
     peer: Option<Peer>,
 }
@@ -31,16 +36,23 @@ struct Peer {
     reaches: NrpSet,
 }
 
-relabel_fields!(Primary: term, until, exposure, peer);
+relabel_fields!(Primary: term, until, exposure, step, peer; is_current);
 relabel_fields!(Peer: round; boot, age, fit, reaches);
-wire_struct!(Primary: term, until, exposure, peer);
+wire_struct!(Primary: term, until, exposure, is_current, step, peer);
 wire_struct!(Peer: boot, round, age, fit, reaches);
 
 impl Primary {
     /// A new primary has offered no view, so its peer can claim nowhere.
-    pub(super) fn new(turn: &Turn, term: Term) -> Self {
+    pub(super) fn new(turn: &Turn, term: Term, is_current: bool) -> Self {
         let until = turn.now + turn.config.authority();
-        Self { term, until, exposure: Exposure::default(), peer: None }
+        Self {
+            term,
+            until,
+            exposure: Exposure::default(),
+            is_current,
+            step: Step::Apart,
+            peer: None,
+        }
     }
 
     pub(super) fn has_backup(&self) -> bool {
@@ -51,7 +63,37 @@ impl Primary {
         self.peer.filter(|peer| peer.fit)
     }
 
-    pub(super) fn round(&mut self, turn: &mut Turn, watch: &mut Watch) {
+    pub(super) fn backup_boot(&self) -> Option<BootId> {
+        self.backup().map(|backup| backup.boot)
+    }
+
+    /// Whether there is a backup that holds all the state there is.
+    pub(super) fn has_equal(&self, config: &Config) -> bool {
+        self.backup_boot()
+            .is_some_and(|boot| config.application.is_none() || self.step == Step::Together(boot))
+    }
+
+    pub(super) fn may_hand_over(&self, config: &Config) -> Result<(), Refusal> {
+        self.backup()
+            .filter(|backup| backup.age <= config.max_missed.into())
+            .ok_or(Refusal::NoBackup)?;
+        if self.has_equal(config) { Ok(()) } else { Err(Refusal::NotInStep) }
+    }
+
+    /// Ends a parting, once the backup knows of it or can claim nowhere.
+    pub(super) fn finish_parting(&mut self, turn: &mut Turn) {
+        let Step::Parting(since) = self.step else { return };
+        let is_told = self.peer.is_some_and(|peer| since < peer.round);
+        // A switch cannot shut a backup out, so there its silence has to do.
+        let is_gone = !turn.has_witnesses() && self.peer.is_none();
+        let is_hasty = turn.config.sabotage.breaks(Rule::AwaitExcuse);
+        if is_told || self.exposure.is_empty() || is_gone || is_hasty {
+            self.step = Step::Apart;
+            turn.report(Event::Excused);
+        }
+    }
+
+    pub(super) fn round(&mut self, turn: &mut Turn, watch: &mut Watch, offers_role: bool) {
         let all_is_well = self.all_is_well(watch);
         watch.age(turn.config);
         self.age_peer(turn.config);
@@ -67,8 +109,10 @@ impl Primary {
         turn.tell_peer(Message::Heartbeat(Heartbeat {
             term: self.term,
             stamp: turn.stamp(),
-            backup: self.backup().map(|backup| backup.boot),
+            backup: self.backup_boot(),
             nrp: self.exposure.offered(),
+            in_step: self.backup_boot().map(Step::Together) == Some(self.step),
+            offers_role,
         }));
         for &id in turn.config.candidates_of(turn.side) {
             let request = match self.exposure.at(id) {
@@ -87,9 +131,10 @@ impl Primary {
         })
     }
 
-    /// A peer is long gone after two leases of silence.
+    /// A peer is long gone after two leases of silence, or within one if outputs wait for that.
     fn age_peer(&mut self, config: &Config) {
-        let long_gone = 2 * (u16::from(config.max_missed) + 1);
+        let missed = u16::from(config.max_missed);
+        let long_gone = if let Step::Parting(_) = self.step { missed } else { 2 * (missed + 1) };
         self.peer = self
             .peer
             .filter(|peer| peer.age < long_gone)
@@ -144,6 +189,9 @@ impl Primary {
         let peer = self.peer.filter(answering).ok_or(Obstacle::NoBackup)?;
         if !peer.fit {
             return Err(Obstacle::BackupUnfit);
+        }
+        if config.application == Some(Stale::Refuse) && !self.has_equal(config) {
+            return Err(Obstacle::NotInStep);
         }
         if self.exposure.is_changing() {
             return Err(Obstacle::NrpChanging);

@@ -17,6 +17,14 @@ pub enum Rule {
     NeedEveryNrp,
     /// A lease outlasts the authority by the drift margin.
     DriftMargin,
+    /// Outputs wait for a backup until it cannot take over in the belief that it is in step.
+    AwaitExcuse,
+    /// Outputs wait for a backup that is in step.
+    AwaitState,
+    /// A gate passes no write of a lower term than it has seen.
+    Fence,
+    /// A gate stores a term before it passes a write of it.
+    StoreFence,
 }
 
 /// The rule that is broken, which by default is none.
@@ -33,14 +41,14 @@ impl Sabotage {
         Self { broken: Some(rule) }
     }
 
-    pub(super) fn breaks(self, rule: Rule) -> bool {
+    pub(crate) fn breaks(self, rule: Rule) -> bool {
         self.broken == Some(rule)
     }
 }
 
 #[cfg(not(all(feature = "sabotage", debug_assertions)))]
 impl Sabotage {
-    pub(super) fn breaks(self, _: Rule) -> bool {
+    pub(crate) fn breaks(self, _: Rule) -> bool {
         false
     }
 }

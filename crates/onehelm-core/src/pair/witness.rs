@@ -126,9 +126,8 @@ impl Witness {
 
 impl Actor for Witness {
     type Config = Config;
-    type Message = Message;
-    type Command = Command;
-    type Event = Event;
+    type Input = Input;
+    type Effects = Effects;
 
     fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
         self.lease.take_if(|lease| lease.until <= now);

@@ -1,11 +1,16 @@
 //! The control socket: one line of JSON in, one line of JSON out.
 
+mod console;
 mod server;
+mod snapshot;
 mod status;
 
-pub(crate) use server::{Desk, serve};
-pub(crate) use status::Snapshot;
-pub use status::{PathStatus, Rejected, Status, Takeover};
+pub(crate) use console::{Commands, Console, Desk};
+pub(crate) use server::serve;
+pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot};
+pub use status::{
+    ApplicationStatus, DeviceStatus, GateStatus, PathStatus, Rejected, Status, Takeover,
+};
 
 use crate::Result;
 use onehelm_core::ParticipantId;
@@ -20,7 +25,8 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-const MAX_LINE: u64 = 64 * 1024;
+/// Enough for every input and output by name.
+const MAX_LINE: u64 = 1 << 20;
 /// How long either end waits for the other.
 const PATIENCE: Duration = Duration::from_secs(3);
 
@@ -30,8 +36,12 @@ const PATIENCE: Duration = Duration::from_secs(3);
 pub enum Request {
     /// Say how things stand.
     Status,
-    /// Let a failed node take part again.
+    /// Let a failed node take part again, or one with stale state lead.
     Acknowledge,
+    /// Swap roles with the backup.
+    Switchover,
+    /// Read the key files again.
+    Rekey,
     /// Make a lone node primary.
     Promote {
         /// Go ahead even though nothing shows that the peer has stopped.
@@ -54,15 +64,15 @@ pub fn ask(system: &System, participant: ParticipantId, request: Request) -> Res
     let name = system.name(participant);
     let exchange = || {
         let stream = with_socket_path(&system.state_dir, name, |path| UnixStream::connect(path))?;
-        // A promotion takes a little over a lease.
-        let deciding = if let Request::Promote { .. } = request {
-            system.pair.lease() * 2
+        // A promotion takes a little over a lease. A switchover may wait for a deadline and a cycle.
+        let deciding = if let Request::Promote { .. } | Request::Switchover = request {
+            system.pair.lease() * 4
         } else {
             Default::default()
         };
         stream.set_read_timeout(Some(PATIENCE + deciding.into()))?;
         write_line(&stream, &request)?;
-        read_line(&stream)
+        read_json(&mut BufReader::new(&stream))
     };
     exchange().map_err(|error| match error.kind() {
         ErrorKind::NotFound | ErrorKind::ConnectionRefused => Diagnostic::error(format!(
@@ -103,8 +113,12 @@ fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> io::Result<()>
     stream.write_all((serde_json::to_string(value)? + "\n").as_bytes())
 }
 
-fn read_line<T: DeserializeOwned>(stream: &UnixStream) -> io::Result<T> {
-    let mut line = String::new();
-    BufReader::new(stream.take(MAX_LINE)).read_line(&mut line)?;
-    Ok(serde_json::from_str(&line)?)
+pub(crate) fn read_json<T: DeserializeOwned>(reader: &mut impl BufRead) -> io::Result<T> {
+    let mut line = Vec::new();
+    if reader.take(MAX_LINE).read_until(b'\n', &mut line)? == 0 {
+        return Err(ErrorKind::UnexpectedEof.into());
+    }
+    serde_json::from_slice(&line).map_err(|error| {
+        io::Error::new(ErrorKind::InvalidData, format!("the request is not understood: {error}"))
+    })
 }

@@ -1,78 +1,49 @@
-//! Serves the control socket. Clients wait for the real-time thread, never the other way round.
+//! Serves the control socket, with a thread for each client.
 
 use super::{
-    PATIENCE, Request, Response, Snapshot, read_line, socket_path, with_socket_path, write_line,
+    Console, PATIENCE, Request, Response, read_json, socket_path, with_socket_path, write_line,
 };
+use crate::application::{self, Attach, Line};
 use crate::host;
-use crate::queue::{Receiver, Sender, queue};
-use onehelm_core::ParticipantId;
-use onehelm_core::pair::{Command, Refusal};
-use onehelm_system::System;
+use onehelm_core::pair::Command;
+use serde::Deserialize;
+use serde_json::Value;
 use std::fs::{self, Permissions};
-use std::io;
+use std::io::{self, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const MAX_CLIENTS: usize = 32;
 
-/// One end of an exchange in which each question has one answer.
-pub(crate) struct Exchange<Out, In> {
-    pub outgoing: Sender<Out>,
-    pub incoming: Receiver<In>,
-}
+/// Dropping it removes the socket.
+pub(crate) struct SocketFile(PathBuf);
 
-/// The end that clients take turns at.
-type Asker<Q, A> = Mutex<Exchange<Q, A>>;
-
-fn exchange<Q, A>() -> io::Result<(Asker<Q, A>, Exchange<A, Q>)> {
-    let ((ask, asked), (answer, answered)) = (queue(1)?, queue(1)?);
-    let asker = Exchange { outgoing: ask, incoming: answered };
-    Ok((Mutex::new(asker), Exchange { outgoing: answer, incoming: asked }))
-}
-
-/// Gives `None` once the real-time thread has ended.
-fn consult<Q, A>(exchange: &Asker<Q, A>, question: Q) -> Option<A> {
-    let mut exchange = exchange.lock().ok()?;
-    exchange.outgoing.send(question);
-    exchange.incoming.wait()
-}
-
-/// The real-time thread's end of the control socket. Dropping it removes the socket.
-pub(crate) struct Desk {
-    /// Apart from the commands, so that `status` answers while a promotion is being decided.
-    pub snapshots: Exchange<Snapshot, ()>,
-    pub commands: Exchange<Result<(), Refusal>, Command>,
-    socket: PathBuf,
-}
-
-impl Drop for Desk {
+impl Drop for SocketFile {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.socket);
+        let _ = fs::remove_file(&self.0);
     }
 }
 
 struct Server {
-    system: Arc<System>,
-    me: ParticipantId,
-    snapshots: Asker<(), Snapshot>,
-    commands: Asker<Command, Result<(), Refusal>>,
+    console: Arc<Console>,
+    /// Unless the node has no application, or a controller of its own. An application holds the lock.
+    line: Option<Mutex<Line>>,
 }
 
 /// The caller must hold the participant's lock, since any socket of the same name is replaced.
-pub(crate) fn serve(system: &Arc<System>, me: ParticipantId) -> io::Result<Desk> {
-    let (dir, name) = (&system.state_dir, system.name(me));
+pub(crate) fn serve(console: &Arc<Console>, line: Option<Line>) -> io::Result<SocketFile> {
+    let (dir, name) = (&console.system.state_dir, console.system.name(console.me));
     let socket = socket_path(dir, name);
     let _ = fs::remove_file(&socket);
     let listener = with_socket_path(dir, name, |path| UnixListener::bind(path))?;
     fs::set_permissions(&socket, Permissions::from_mode(0o600))?;
 
-    let ((snapshots, snapshot_desk), (commands, command_desk)) = (exchange()?, exchange()?);
-    let server = Arc::new(Server { system: system.clone(), me, snapshots, commands });
+    let server = Arc::new(Server { console: console.clone(), line: line.map(Mutex::new) });
     host::spawn("control", move || accept_all(&listener, &server))?;
-    Ok(Desk { snapshots: snapshot_desk, commands: command_desk, socket })
+    Ok(SocketFile(socket))
 }
 
 fn accept_all(listener: &UnixListener, server: &Arc<Server>) {
@@ -97,28 +68,72 @@ fn is_owner(client: &UnixStream) -> bool {
     peer.is_ok_and(|peer| peer.uid == rustix::process::geteuid() || peer.uid.is_root())
 }
 
+fn refusal(why: impl ToString) -> Response {
+    Response { refused: Some(why.to_string()), status: None }
+}
+
 impl Server {
     fn attend(&self, client: &UnixStream) -> io::Result<()> {
         client.set_read_timeout(Some(PATIENCE))?;
         client.set_write_timeout(Some(PATIENCE))?;
-        let refusal = |why: String| Response { refused: Some(why), status: None };
-        let response = match read_line(client) {
-            Ok(request) => self.answer(request).unwrap_or_else(|| refusal("it is stopping".into())),
-            Err(error) => refusal(format!("the request is not understood: {error}")),
+        let mut reader = BufReader::new(client);
+        let misread = |error| refusal(format!("the request is not understood: {error}"));
+        let response = match read_json::<Value>(&mut reader) {
+            Ok(request) if request["command"] == "attach" => match Attach::deserialize(request) {
+                Ok(attach) => match self.attach(&mut reader, attach) {
+                    Ok(()) => return Ok(()),
+                    Err(why) => refusal(why),
+                },
+                Err(error) => misread(error),
+            },
+            Ok(request) => Request::deserialize(request).map_or_else(misread, |request| {
+                self.answer(request).unwrap_or_else(|| refusal("it is stopping"))
+            }),
+            Err(error) => refusal(error),
         };
         write_line(client, &response)
     }
 
+    fn attach(
+        &self,
+        client: &mut BufReader<&UnixStream>,
+        attach: Attach,
+    ) -> Result<(), &'static str> {
+        let system = &self.console.system;
+        let application =
+            system.application.as_ref().ok_or("the system file has no `[application]`")?;
+        let line = self.line.as_ref().ok_or("it is not a node, or has a controller of its own")?;
+        // That the last application has gone shows only once its last call has been answered.
+        let limit = Instant::now() + PATIENCE / 3 + application.config.cycle.into();
+        loop {
+            if let Ok(mut line) = line.try_lock() {
+                host::become_application(system.scheduling);
+                // However it ends, the application is gone, and the log says so.
+                let _ = application::attend(client, attach, application, &mut line);
+                return Ok(());
+            }
+            if Instant::now() > limit {
+                return Err("another application is attached");
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
     fn answer(&self, request: Request) -> Option<Response> {
-        let outcome = match request {
-            Request::Status => Ok(()),
-            Request::Acknowledge => consult(&self.commands, Command::Acknowledge)?,
-            Request::Promote { force } => consult(&self.commands, Command::Promote { force })?,
+        let console = &self.console;
+        let command = |command| {
+            console.command(command).map(|outcome| outcome.err().map(|refusal| refusal.to_string()))
         };
-        let status = consult(&self.snapshots, ())?.status(&self.system, self.me);
-        Some(Response {
-            refused: outcome.err().map(|refusal| refusal.to_string()),
-            status: Some(status),
-        })
+        let refused = match request {
+            Request::Status => None,
+            Request::Acknowledge => command(Command::Acknowledge)?,
+            Request::Promote { force } => command(Command::Promote { force })?,
+            Request::Switchover => command(Command::Switchover)?,
+            Request::Rekey => match console.system.keys() {
+                Ok((keys, _)) => console.set_keys(keys).map(|_| None)?,
+                Err(error) => Some(error.cause().into()),
+            },
+        };
+        Some(Response { refused, status: Some(console.status()?) })
     }
 }

@@ -1,20 +1,15 @@
 //! How a participant stands, in the form that `status --json` prints.
 
-use crate::clock;
-use crate::net::{Health, Path, complaint_in_words};
+use onehelm_controller::signals::Signals;
 use onehelm_core::link::Rejection;
-use onehelm_core::pair::{Member, Node, Reason, Role, Side};
-use onehelm_core::{Instant, ParticipantId};
-use onehelm_system::System;
 use serde::{Deserialize, Serialize};
-use std::io::ErrorKind;
 
 /// How a participant stands.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Status {
     /// Its name.
     pub name: String,
-    /// `waiting`, `backup`, `primary` or `failed`; or `witness`.
+    /// `waiting`, `backup`, `primary` or `failed`; or `witness` or `gate`.
     pub role: String,
     /// The term that it leads or follows, or else the highest that it knows.
     pub term: u64,
@@ -36,6 +31,89 @@ pub struct Status {
     pub rejected: Rejected,
     /// Why terms cannot be stored.
     pub disk_error: Option<String>,
+    /// The fingerprint of the key that it seals with.
+    pub key: String,
+    /// That of the key which it accepts too.
+    pub spare_key: Option<String>,
+    /// For a node that hosts one.
+    pub application: Option<ApplicationStatus>,
+    /// For a gate.
+    pub gate: Option<GateStatus>,
+    /// A gate's device, or all those of a primary.
+    pub devices: Vec<DeviceStatus>,
+}
+
+impl Status {
+    /// Why the participant does not do its job, if it does not.
+    pub(crate) fn ailment(&self) -> Option<String> {
+        let disk =
+            || self.disk_error.as_ref().map(|error| format!("it cannot store terms: {error}"));
+        let device = || {
+            self.devices.iter().find_map(|device| {
+                Some(format!("device {}: {}", device.name, device.problem.as_ref()?))
+            })
+        };
+        self.reason
+            .as_ref()
+            .map(|reason| format!("it is {}: {reason}", self.role))
+            .or_else(disk)
+            .or_else(device)
+    }
+
+    /// Why a takeover now would fail or lose state, if it would.
+    pub fn lack_of_redundancy(&self) -> Option<String> {
+        let Some(takeover) = &self.takeover else { return Some("only a node can tell".into()) };
+        let lagging =
+            self.application.as_ref().filter(|application| application.replication != "in_step");
+        (!takeover.possible)
+            .then(|| takeover.why.clone())
+            .or(lagging.map(|application| application.why.clone()))
+    }
+}
+
+/// How a node's application and its state stand.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ApplicationStatus {
+    /// Whether it is attached and does not hang.
+    pub works: bool,
+    /// `alone`, `behind`, `in_step` or `refused`.
+    pub replication: String,
+    /// The same in words.
+    pub why: String,
+    /// How many saves lie behind the state that the node holds.
+    pub serial: u64,
+    /// That state's version, unless nothing has been saved.
+    pub version: Option<u32>,
+    /// Its length.
+    pub state_bytes: usize,
+    /// Cycles that this process has completed as primary.
+    pub cycles: u64,
+    /// A primary's last inputs.
+    pub inputs: Signals,
+    /// Its last outputs.
+    pub outputs: Signals,
+}
+
+/// What a gate has done since it started.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct GateStatus {
+    /// Whether the device has its safe values.
+    pub safe: bool,
+    /// Writes passed on to the device.
+    pub passed: u64,
+    /// Datagrams with a write of a lower term.
+    pub deposed: u64,
+    /// Datagrams with a write that came too late.
+    pub late: u64,
+}
+
+/// How a device answers.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DeviceStatus {
+    /// Its name.
+    pub name: String,
+    /// What is wrong, if anything.
+    pub problem: Option<String>,
 }
 
 /// Whether the backup would take over if the primary died now.
@@ -54,6 +132,8 @@ pub struct PathStatus {
     pub to: String,
     /// The network.
     pub network: String,
+    /// `roles`, or `data` for states, inputs and outputs.
+    pub channel: String,
     /// Whether authentic datagrams arrive over it.
     pub healthy: bool,
     /// How long ago the last one did.
@@ -82,6 +162,26 @@ pub struct Rejected {
 }
 
 impl Rejected {
+    /// Each count, with the name of its field.
+    pub fn by_cause(self) -> [(&'static str, u64); 7] {
+        let Self { foreign, malformed, version, forged, mismatched, replayed, stale } = self;
+        [
+            ("foreign", foreign),
+            ("malformed", malformed),
+            ("version", version),
+            ("forged", forged),
+            ("mismatched", mismatched),
+            ("replayed", replayed),
+            ("stale", stale),
+        ]
+    }
+
+    pub(super) fn add(&mut self, more: Self) {
+        let Self { foreign, malformed, version, forged, mismatched, replayed, stale } = self;
+        let counts = [foreign, malformed, version, forged, mismatched, replayed, stale];
+        counts.into_iter().zip(more.by_cause()).for_each(|(count, (_, more))| *count += more);
+    }
+
     pub(crate) fn count(&mut self, rejection: Rejection) {
         *match rejection {
             Rejection::Foreign => &mut self.foreign,
@@ -92,113 +192,5 @@ impl Rejected {
             Rejection::Replayed => &mut self.replayed,
             Rejection::Stale(_) => &mut self.stale,
         } += 1;
-    }
-}
-
-/// A copy of the real-time thread's state, which takes no allocation to make.
-pub(crate) struct Snapshot {
-    pub at: Instant,
-    pub member: Member,
-    pub health: Health,
-    pub disk_error: Option<ErrorKind>,
-}
-
-impl Snapshot {
-    pub(super) fn status(&self, system: &System, me: ParticipantId) -> Status {
-        let common = Status {
-            name: system.name(me).into(),
-            paths: self.health.paths().map(|path| self.path_status(system, path)).collect(),
-            rejected: self.health.rejected,
-            disk_error: self.disk_error.map(|error| error.to_string()),
-            ..Status::default()
-        };
-        match (&self.member, Side::of(me)) {
-            (Member::Node(node), side) => {
-                self.node_status(system, node, side.unwrap_or(Side::First), common)
-            }
-            (Member::Witness(witness), _) => Status {
-                role: "witness".into(),
-                term: witness.term().0,
-                holder: witness.holder(self.at).map(|side| system.name(side.participant()).into()),
-                ..common
-            },
-        }
-    }
-
-    fn node_status(&self, system: &System, node: &Node, side: Side, common: Status) -> Status {
-        let nrp = node.nrp().map(|nrp| system.name(nrp.participant()));
-        let backup = if node.role() == Role::Primary { side.other() } else { side };
-        let trouble = self.trouble_with(system, side.other().participant());
-        let takeover = match node.takeover(&system.pair, self.at) {
-            Ok(()) => {
-                let (backup, nrp) = (system.name(backup.participant()), nrp.unwrap_or_default());
-                Takeover { possible: true, why: format!("{backup} would take over through {nrp}") }
-            }
-            Err(obstacle) => {
-                let trouble = trouble.as_ref().map(|trouble| format!("; {trouble}"));
-                Takeover {
-                    possible: false,
-                    why: format!("{obstacle}{}", trouble.unwrap_or_default()),
-                }
-            }
-        };
-        Status {
-            role: node.role().name().into(),
-            term: node.term().0,
-            reason: node
-                .idle_reason()
-                .map(|reason| self.explain(system, node.role(), side, reason)),
-            authority_ms: node.authority().map(|until| (until - self.at).millis()),
-            authority_until_ns: node
-                .authority()
-                .map(|until| (until - clock::time_suspended()).nanos()),
-            nrp: nrp.map(Into::into),
-            takeover: Some(takeover),
-            ..common
-        }
-    }
-
-    fn paths_to(&self, peer: ParticipantId) -> impl Iterator<Item = &Path> {
-        self.health.paths().filter(move |path| path.route.peer == peer)
-    }
-
-    fn complaint_about(&self, system: &System, peer: ParticipantId) -> Option<String> {
-        let (rejection, _) = self.paths_to(peer).find_map(|path| path.complaint)?;
-        Some(complaint_in_words(system.name(peer), rejection, system.profile()))
-    }
-
-    fn trouble_with(&self, system: &System, peer: ParticipantId) -> Option<String> {
-        let unheard = self.paths_to(peer).all(|path| !path.healthy);
-        let silence = || unheard.then(|| format!("nothing comes from {}", system.name(peer)));
-        self.complaint_about(system, peer).or_else(silence)
-    }
-
-    /// Why a node has no part, and what the operator can do about it.
-    fn explain(&self, system: &System, role: Role, side: Side, reason: Reason) -> String {
-        let peer = side.other().participant();
-        let advice = if role == Role::Failed {
-            "`onehelm acknowledge` lets it take part again".into()
-        } else if let Some(complaint) = self.complaint_about(system, peer) {
-            format!("{complaint}; give both the same system file and key")
-        } else if let Some(silence) = self.trouble_with(system, peer) {
-            format!("{silence}; if you know that it is off, use `onehelm promote`")
-        } else {
-            return reason.to_string();
-        };
-        format!("{reason}; {advice}")
-    }
-
-    fn path_status(&self, system: &System, path: &Path) -> PathStatus {
-        let to = system.name(path.route.peer);
-        let complaint = path
-            .complaint
-            .map(|(rejection, _)| complaint_in_words(to, rejection, system.profile()));
-        PathStatus {
-            to: to.into(),
-            network: system.network_name(path.route.network).into(),
-            healthy: path.healthy,
-            heard_ms_ago: path.heard.map(|heard| (self.at - heard).millis()),
-            problem: complaint.or(path.send_error.map(|error| format!("cannot send: {error}"))),
-        }
     }
 }

@@ -2,36 +2,49 @@
 //!
 //! Each has a queue and a thread of its own, so one that is stuck holds up nothing else.
 
+mod plant_events;
 mod render;
 
+pub use plant_events::{gate_event_as_json, plant_event_as_json};
 pub use render::event_as_json;
 
-use crate::queue::{Receiver, Sender, queue};
-use crate::{Result, host};
-use onehelm_core::link::Rejection;
+use crate::queue::{Receiver, Sender, fan_in};
+use crate::{Result, clock, host};
+use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
+use onehelm_core::plant;
 use onehelm_core::{Instant, ParticipantId, Route};
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
 use render::Line;
+use serde_json::Value;
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 
-const BACKLOG: usize = 1024;
+/// For the role, the executive and the scribe.
+const BACKLOGS: [usize; 3] = [1024, 256, 64];
+const MOST_RECENT: usize = 50;
 
 /// Something worth logging.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) enum Note {
     Started,
     Protocol(Event),
+    Plant(plant::Event),
+    Gate(plant::Notice),
+    /// The event's name, its fields, and its words. No real-time thread makes one.
+    Remark(Box<render::Described>),
     Path {
+        channel: Channel,
         route: Route,
         healthy: bool,
     },
     Complaint {
+        channel: Channel,
         route: Route,
         rejection: Rejection,
     },
@@ -41,7 +54,6 @@ pub(crate) enum Note {
     Lost(u64),
 }
 
-#[derive(Clone, Copy)]
 struct Entry {
     at: Instant,
     note: Note,
@@ -49,7 +61,8 @@ struct Entry {
     dropped: u64,
 }
 
-/// The real-time thread's end of the logs.
+/// One thread's end of the logs.
+#[derive(Default)]
 pub(crate) struct Journal {
     logs: Vec<(Sender<Entry>, u64)>,
 }
@@ -67,29 +80,87 @@ pub(crate) fn open_event_log(path: &Path) -> Result<Output> {
     Ok(Box::new(file))
 }
 
-impl Journal {
+/// The logs, for threads that may wait for each other.
+#[derive(Clone)]
+pub(crate) struct Scribe(Arc<Mutex<Journal>>);
+
+impl Scribe {
+    pub(crate) fn remark(&self, event: &'static str, fields: Value, words: String) {
+        let note = Note::Remark((event, fields, words).into());
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).note(clock::now(), note);
+    }
+
+    /// Lets the logs end, though other threads still have this scribe.
+    pub(crate) fn retire(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).logs.clear();
+    }
+}
+
+/// The last few lines of the log, for the live page.
+#[derive(Clone, Default)]
+pub(crate) struct Recent(Arc<Mutex<VecDeque<String>>>);
+
+impl Recent {
+    pub(crate) fn lines(&self) -> Vec<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+    }
+}
+
+impl Write for Recent {
+    fn write(&mut self, text: &[u8]) -> io::Result<usize> {
+        let mut lines = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        lines.extend(String::from_utf8_lossy(text).lines().map(Into::into));
+        let excess = lines.len().saturating_sub(MOST_RECENT);
+        lines.drain(..excess);
+        Ok(text.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Every end of the logs.
+pub(crate) struct Logs {
+    pub main: Journal,
+    pub executive: Journal,
+    pub scribe: Scribe,
+    pub threads: Vec<JoinHandle<()>>,
+}
+
+impl Logs {
     pub(crate) fn start(
         system: &Arc<System>,
         me: ParticipantId,
         events: Option<Output>,
-    ) -> io::Result<(Self, Vec<JoinHandle<()>>)> {
-        let text: (Output, fn(&Line) -> String) = (Box::new(io::stderr()), Line::as_text);
-        let (mut logs, mut threads) = (Vec::new(), Vec::new());
-        for (output, style) in
-            [text].into_iter().chain(events.map(|events| (events, Line::as_json as _)))
-        {
-            let (sender, entries) = queue(BACKLOG)?;
-            let system = system.clone();
+        recent: Option<Recent>,
+    ) -> io::Result<Self> {
+        let (text, json): (fn(&Line) -> String, fn(&Line) -> String) =
+            (Line::as_text, Line::as_json);
+        let outputs = [
+            Some((Box::new(io::stderr()) as Output, text)),
+            events.map(|events| (events, json)),
+            recent.map(|recent| (Box::new(recent) as Output, text)),
+        ];
+        let (mut journals, mut threads) = (<[Journal; 3]>::default(), Vec::new());
+        for (output, style) in outputs.into_iter().flatten() {
+            let ((senders, entries), system) = (fan_in(BACKLOGS)?, system.clone());
             let render = move |at, note| Line::new(&system, me, at, note).map(|line| style(&line));
             threads.push(host::spawn("log", move || write_all(entries, output, render))?);
-            logs.push((sender, 0));
+            journals
+                .iter_mut()
+                .zip(senders)
+                .for_each(|(journal, sender)| journal.logs.push((sender, 0)));
         }
-        Ok((Self { logs }, threads))
+        let [main, executive, scribe] = journals;
+        Ok(Self { main, executive, scribe: Scribe(Arc::new(Mutex::new(scribe))), threads })
     }
+}
 
+impl Journal {
     pub(crate) fn note(&mut self, at: Instant, note: Note) {
         for (log, dropped) in &mut self.logs {
-            let sent = log.send(Entry { at, note, dropped: *dropped });
+            let sent = log.send(Entry { at, note: note.clone(), dropped: *dropped });
             *dropped = if sent { 0 } else { *dropped + 1 };
         }
     }

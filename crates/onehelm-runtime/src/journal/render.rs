@@ -1,8 +1,10 @@
 //! A note in words and as JSON. `docs/operating.md` lists the events.
 
 use super::Note;
+use super::plant_events::{describe_gate, describe_plant};
 use crate::clock;
 use crate::net::complaint_in_words;
+use onehelm_core::link::Channel;
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Span};
 use onehelm_system::System;
@@ -21,13 +23,16 @@ pub(super) struct Line {
     words: String,
 }
 
-type Described = (&'static str, Value, String);
+pub(crate) type Described = (&'static str, Value, String);
 
 impl Line {
     pub(super) fn new(system: &System, me: ParticipantId, at: Instant, note: Note) -> Option<Self> {
         let suspended = clock::time_suspended();
         let (event, fields, words) = match note {
             Note::Protocol(event) => describe_event(system, at, suspended, event)?,
+            Note::Plant(event) => describe_plant(system, event)?,
+            Note::Gate(notice) => describe_gate(notice),
+            Note::Remark(described) => *described,
             Note::Started => {
                 let (pid, version) = (std::process::id(), env!("CARGO_PKG_VERSION"));
                 let (form, lease) = (system.pair.arbitration, system.pair.lease());
@@ -35,17 +40,22 @@ impl Line {
                     format!("onehelm {version} started: {form} arbitration, a lease of {lease}");
                 ("started", json!({"pid": pid, "version": version}), words)
             }
-            Note::Path { route, healthy } => {
+            Note::Path { channel, route, healthy } => {
                 let (to, network) = (system.name(route.peer), system.network_name(route.network));
                 let words = format!(
-                    "the path to {to} on network {network} is {}",
+                    "the {}path to {to} on network {network} is {}",
+                    if channel == Channel::Plant { "data " } else { "" },
                     if healthy { "up" } else { "down" }
                 );
-                ("path", json!({"to": to, "network": network, "healthy": healthy}), words)
+                (
+                    "path",
+                    json!({"to": to, "network": network, "channel": channel.name(), "healthy": healthy}),
+                    words,
+                )
             }
-            Note::Complaint { route, rejection } => {
+            Note::Complaint { channel, route, rejection } => {
                 let (peer, network) = (system.name(route.peer), system.network_name(route.network));
-                let problem = complaint_in_words(peer, rejection, system.profile());
+                let problem = complaint_in_words(peer, rejection, system.profile(channel));
                 let words = format!("on network {network}, {problem}");
                 ("mismatch", json!({"peer": peer, "network": network, "problem": problem}), words)
             }
@@ -86,7 +96,7 @@ pub fn event_as_json(
     Some(object(at.nanos(), system.name(me), event, &fields))
 }
 
-fn object(mono_ns: u64, name: &str, event: &str, fields: &Value) -> Value {
+pub(super) fn object(mono_ns: u64, name: &str, event: &str, fields: &Value) -> Value {
     let mut line = json!({"mono_ns": mono_ns, "name": name, "event": event});
     for (key, value) in fields.as_object().into_iter().flatten() {
         line[key] = value.clone();
@@ -130,7 +140,11 @@ fn describe_event(
             ("claim", json!({"granted_to": node}), format!("granted the claim of {node}"))
         }
         Event::Stopped => ("stopped", json!({}), "stopped".into()),
-        Event::Reply(_) => return None,
+        Event::Withheld => {
+            let words = "the role falls to this node, but its state is stale; `onehelm acknowledge` lets it lead all the same";
+            ("withheld", json!({}), words.into())
+        }
+        Event::Reply(_) | Event::Excused => return None,
     })
 }
 

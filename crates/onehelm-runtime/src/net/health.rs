@@ -2,19 +2,22 @@
 
 use crate::control::Rejected;
 use crate::journal::{Journal, Note};
-use onehelm_core::link::{Profile, Rejection, VERSION};
-use onehelm_core::pair::{Config, MAX_NRPS};
+use onehelm_core::link::{Channel, Profile, Rejection, VERSION};
+use onehelm_core::pair::Config;
+use onehelm_core::plant::MAX_DEVICES;
 use onehelm_core::{Instant, MAX_NETWORKS, Route, Span};
 use std::io::ErrorKind;
 use std::mem::discriminant;
 
-const MAX_ROUTES: usize = MAX_NETWORKS + MAX_NRPS;
+/// On every network to the peer and to each gate. The NRPs are fewer.
+const MAX_ROUTES: usize = MAX_NETWORKS * (1 + MAX_DEVICES);
 const SURVEY_INTERVAL: Span = Span::from_millis(200);
 /// A complaint lapses if nothing more has given cause for it in this time.
 const COMPLAINT_LIFE: Span = Span::from_millis(3_000);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Health {
+    pub channel: Channel,
     paths: [Option<Path>; MAX_ROUTES],
     pub rejected: Rejected,
     pub next_survey: Instant,
@@ -35,7 +38,7 @@ pub(crate) struct Path {
 }
 
 impl Health {
-    pub(super) fn new(config: &Config, routes: &[Route]) -> Self {
+    pub(super) fn new(config: &Config, channel: Channel, routes: &[Route]) -> Self {
         let path = |&route| Path {
             route,
             healthy: false,
@@ -45,6 +48,7 @@ impl Health {
             replied: None,
         };
         Self {
+            channel,
             paths: std::array::from_fn(|index| routes.get(index).map(path)),
             rejected: Rejected::default(),
             next_survey: Instant::default(),
@@ -90,6 +94,7 @@ impl Health {
         rejection: Rejection,
         journal: &mut Journal,
     ) -> bool {
+        let channel = self.channel;
         let Some(path) = self.path(route).filter(|path| !path.healthy) else { return false };
         // Each complaint is logged once, and a flood of different ones is not logged at all.
         match &mut path.complaint {
@@ -99,7 +104,7 @@ impl Health {
             Some(_) => {}
             None => {
                 path.complaint = Some((rejection, now));
-                journal.note(now, Note::Complaint { route, rejection });
+                journal.note(now, Note::Complaint { channel, route, rejection });
             }
         }
         true
@@ -117,13 +122,13 @@ impl Health {
         // After a stall, the silence was ours.
         let on_time = now < self.next_survey + SURVEY_INTERVAL;
         self.next_survey = now + SURVEY_INTERVAL;
-        let patience = self.patience;
+        let Self { patience, channel, .. } = *self;
         self.paths.each_mut().map(|path| {
             let path = path.as_mut()?;
             let silent_for = |span| path.heard.is_none_or(|heard| heard + span <= now);
             if path.healthy && on_time && silent_for(patience) {
                 path.healthy = false;
-                journal.note(now, Note::Path { route: path.route, healthy: false });
+                journal.note(now, Note::Path { channel, route: path.route, healthy: false });
             }
             path.complaint.take_if(|(_, at)| *at + COMPLAINT_LIFE <= now);
             silent_for(SURVEY_INTERVAL / 2).then_some(path.route)
@@ -147,7 +152,7 @@ pub(crate) fn complaint_in_words(name: &str, rejection: Rejection, ours: Profile
         }
         Rejection::Mismatched(_) => {
             format!(
-                "{name} has other settings: its arbitration, timings, paths or NRP candidates differ"
+                "{name} has other settings: its arbitration, timings, paths, NRP candidates or application differ"
             )
         }
         _ => format!("{name} has another key: datagrams from its address fail authentication"),

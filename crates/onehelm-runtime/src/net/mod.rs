@@ -5,55 +5,105 @@ mod icmp;
 mod sockets;
 
 pub(crate) use health::{Health, Path, complaint_in_words};
-pub(crate) use sockets::Sockets;
 
-use crate::clock;
 use crate::journal::{Journal, Note};
-use onehelm_core::link::{Endpoint, Header, Kind, Opened, Rejection, Session};
-use onehelm_core::pair::{Arbitration, Input, Message, Side};
-use onehelm_core::wire::MAX_DATAGRAM;
-use onehelm_core::{Instant, Route, Stamp};
-use onehelm_system::System;
-use sockets::Arrival;
+use crate::{Result, clock};
+use onehelm_core::link::{Channel, Endpoint, Header, Kind, Opened, Rejection, Session};
+use onehelm_core::pair::{Arbitration, Side};
+use onehelm_core::wire::{MAX_LONG_DATAGRAM, Sink};
+use onehelm_core::{BootId, Input, Instant, ParticipantId, Route, Stamp};
+use onehelm_source::Diagnostic;
+use onehelm_system::{Keys, System};
+use sockets::{Arrival, Sockets};
+use std::net::SocketAddr;
+use std::os::fd::BorrowedFd;
 
-/// Room for an IP and an ICMP header, and to tell that a datagram is too long.
-const BUFFER: usize = MAX_DATAGRAM + 128;
+/// Datagrams read from one socket before the timer and the others get their turn.
+pub(crate) const BATCH: usize = 32;
 
-/// All of one participant's links.
+/// Room for a datagram, and to tell that one is too long.
+pub(crate) struct Buffer([u8; MAX_LONG_DATAGRAM + 1]);
+
+impl Default for Buffer {
+    fn default() -> Self {
+        Self([0; _])
+    }
+}
+
+/// All of one participant's links on one channel.
 pub(crate) struct Net {
-    pub sockets: Sockets,
+    sockets: Sockets,
     pub health: Health,
     endpoint: Endpoint,
     sessions: Vec<Session>,
-    has_witnesses: bool,
+    /// NRPs are only pinged.
+    pings: bool,
 }
 
 /// What came of reading a socket.
-pub(crate) enum Received {
-    Input(Input),
+pub(crate) enum Received<M, C> {
+    Input(Input<M, C>),
     /// A datagram that the protocol need not see.
     Handled,
     Nothing,
 }
 
+/// Who opens links, and by which way.
+pub(crate) struct Identity {
+    pub me: ParticipantId,
+    pub boot: BootId,
+    pub keys: Keys,
+    pub lab: Option<SocketAddr>,
+}
+
 impl Net {
-    pub(crate) fn new(
+    pub(crate) fn open(
         system: &System,
-        sockets: Sockets,
-        endpoint: Endpoint,
-        routes: &[Route],
-    ) -> Self {
-        Self {
-            sockets,
-            health: Health::new(&system.pair, routes),
-            endpoint,
-            sessions: vec![Session::default(); system.participants.len()],
-            has_witnesses: system.pair.arbitration == Arbitration::Lease,
+        channel: Channel,
+        identity: &Identity,
+        warn: impl Fn(&Diagnostic),
+    ) -> Result<Self> {
+        let Identity { me, boot, ref keys, lab } = *identity;
+        let routes = system.routes_from(channel, me);
+        let sockets = match lab {
+            Some(lab) => Sockets::through_lab(lab, &routes)?,
+            None => Sockets::direct(system, channel, me, boot, warn)?,
+        };
+        if channel == Channel::Plant {
+            sockets.make_room_for_bursts();
         }
+        let mut net = Self {
+            sockets,
+            health: Health::new(&system.pair, channel, &routes),
+            endpoint: Endpoint::new(keys.key.clone(), system.profile(channel), me, boot)
+                .on(channel),
+            sessions: vec![Session::default(); system.all_ids().count()],
+            pings: channel == Channel::Roles && system.pair.arbitration != Arbitration::Lease,
+        };
+        net.set_keys(keys.clone());
+        Ok(net)
     }
 
-    pub(crate) fn send(&mut self, to: Route, message: &Message) {
-        let datagram = self.endpoint.message(to, &self.sessions[to.peer.index()], message);
+    pub(crate) fn set_keys(&mut self, keys: Keys) {
+        self.endpoint.set_keys(keys.key, keys.spare);
+    }
+
+    /// The sockets to wait on, each known by the number that [`Net::receive`] takes.
+    pub(crate) fn inlets<S>(
+        &self,
+        source: impl Fn(usize) -> S,
+    ) -> impl Iterator<Item = (S, BorrowedFd<'_>)> {
+        self.sockets.inlets().enumerate().map(move |(inlet, socket)| (source(inlet), socket))
+    }
+
+    /// The sooner of a state machine's deadline and the next survey.
+    pub(crate) fn deadline(&self, other: Option<Instant>) -> Instant {
+        self.health.next_survey.min(other.unwrap_or(Instant::NEVER))
+    }
+
+    pub(crate) fn send(&mut self, to: Route, message: impl FnOnce(&mut Sink)) {
+        let mut datagram = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
+        self.endpoint.message_into(&mut datagram, to, &self.sessions[to.peer.index()], message);
         self.transmit(to, &datagram);
     }
 
@@ -72,7 +122,7 @@ impl Net {
     /// sessions ready for the moment they are needed.
     pub(crate) fn survey(&mut self, now: Instant, journal: &mut Journal) {
         for route in self.health.survey(now, journal).into_iter().flatten() {
-            if self.has_witnesses || Side::of(route.peer).is_some() {
+            if !self.pings || Side::of(route.peer).is_some() {
                 let datagram = self.endpoint.knock(route, &self.sessions[route.peer.index()]);
                 self.transmit(route, &datagram);
             } else {
@@ -82,24 +132,40 @@ impl Net {
     }
 
     /// Reads one datagram from the socket with that number.
-    pub(crate) fn receive(&mut self, inlet: usize, journal: &mut Journal) -> Received {
-        let mut buffer = [0; BUFFER];
-        let Ok(arrival) = self.sockets.receive(inlet, &mut buffer) else {
+    pub(crate) fn receive<'a, M, C>(
+        &mut self,
+        inlet: usize,
+        buffer: &'a mut Buffer,
+        read: impl FnOnce(&'a [u8]) -> Option<M>,
+        journal: &mut Journal,
+    ) -> Received<M, C> {
+        let Ok(arrival) = self.sockets.receive(inlet, &mut buffer.0) else {
             return Received::Nothing;
         };
-        let input = arrival.and_then(|arrival| self.open(&arrival, journal));
+        let input = arrival.and_then(|arrival| self.unseal(&arrival, read, journal));
         input.map_or(Received::Handled, Received::Input)
     }
 
-    fn open(&mut self, arrival: &Arrival, journal: &mut Journal) -> Option<Input> {
+    fn unseal<'a, M, C>(
+        &mut self,
+        arrival: &Arrival<'a>,
+        read: impl FnOnce(&'a [u8]) -> Option<M>,
+        journal: &mut Journal,
+    ) -> Option<Input<M, C>> {
         let now = clock::now();
-        let (route, opened) =
-            match self.endpoint.open(&mut self.sessions, arrival.network, arrival.datagram) {
-                Ok(accepted) => accepted,
-                Err(rejection) => return self.reject(now, arrival, rejection, journal),
-            };
+        let (route, opened) = match self.endpoint.open_with(
+            &mut self.sessions,
+            arrival.network,
+            arrival.datagram,
+            read,
+        ) {
+            Ok(accepted) => accepted,
+            Err(rejection) => {
+                return self.reject(now, arrival, rejection, journal).map(Input::Unintelligible);
+            }
+        };
         if self.health.heard(now, route) {
-            journal.note(now, Note::Path { route, healthy: true });
+            journal.note(now, Note::Path { channel: self.health.channel, route, healthy: true });
         }
         match opened {
             Opened::Message(message) => Some(Input::Message(route, message)),
@@ -112,13 +178,14 @@ impl Net {
         }
     }
 
+    /// Gives the route, if its far end seems to be running and cannot be understood.
     fn reject(
         &mut self,
         now: Instant,
         arrival: &Arrival,
         rejection: Rejection,
         journal: &mut Journal,
-    ) -> Option<Input> {
+    ) -> Option<Route> {
         self.health.rejected.count(rejection);
         let header = Header::peek(arrival.datagram).ok();
         // An authentic datagram names its sender. Any other is put down to the address it came from.
@@ -137,8 +204,7 @@ impl Net {
             self.greet(route, Some(rejection));
         }
         let is_complaint = !matches!(rejection, Rejection::Stale(_));
-        (is_complaint && self.health.complain(now, route, rejection, journal))
-            .then_some(Input::Unintelligible(route))
+        (is_complaint && self.health.complain(now, route, rejection, journal)).then_some(route)
     }
 
     fn greet(&mut self, to: Route, rejected: Option<Rejection>) {

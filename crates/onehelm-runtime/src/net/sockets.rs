@@ -2,17 +2,17 @@
 
 use super::icmp::Echo;
 use crate::Result;
-use onehelm_core::link::Header;
+use onehelm_core::link::{Channel, Header};
 use onehelm_core::{BootId, NetworkId, ParticipantId, Route};
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, Type};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, BorrowedFd};
 
 #[derive(Default)]
-pub(crate) struct Sockets {
+pub(super) struct Sockets {
     inlets: Vec<Inlet>,
     /// One for each route. Datagrams for a dead host wait for ARP and fill their socket's buffer,
     /// which would silence every other route that shared it.
@@ -41,15 +41,18 @@ pub(super) struct Arrival<'a> {
 
 impl Sockets {
     /// Sockets at the addresses of the system file. An address need not exist yet.
-    pub(crate) fn direct(
+    pub(super) fn direct(
         system: &System,
+        channel: Channel,
         me: ParticipantId,
         boot: BootId,
         warn: impl Fn(&Diagnostic),
     ) -> Result<Self> {
         let mut sockets = Self::default();
         for network in system.pair.network_ids() {
-            let Some(local) = system.address(Route { peer: me, network }) else { continue };
+            let Some(local) = system.address(channel, Route { peer: me, network }) else {
+                continue;
+            };
             if !is_local(local) {
                 let cause = format!("this host has no address {} yet", local.ip());
                 let fix =
@@ -63,8 +66,10 @@ impl Sockets {
             sockets.inlets.push(Inlet { socket, network: Some(network), echo: None });
         }
 
-        for (index, route) in (0..).zip(system.routes_from(me)) {
-            let ends = system.address(Route { peer: me, ..route }).zip(system.address(route));
+        for (index, route) in (0..).zip(system.routes_from(channel, me)) {
+            let ends = system
+                .address(channel, Route { peer: me, ..route })
+                .zip(system.address(channel, route));
             let Some((mut local, to)) = ends else { continue };
             local.set_port(0);
             if system.has_process(route.peer) {
@@ -96,7 +101,7 @@ impl Sockets {
     }
 
     /// One socket, over which emulated switches at `lab` carry every route.
-    pub(crate) fn through_lab(lab: SocketAddr, routes: &[Route]) -> Result<Self> {
+    pub(super) fn through_lab(lab: SocketAddr, routes: &[Route]) -> Result<Self> {
         let any: IpAddr =
             if lab.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
         let local = SocketAddr::new(if lab.ip().is_loopback() { lab.ip() } else { any }, 0);
@@ -110,8 +115,19 @@ impl Sockets {
         open().map_err(|error| cannot_open(local, &error))
     }
 
+    /// The kernel may grant less, which at worst costs a retry.
+    pub(super) fn make_room_for_bursts(&self) {
+        const BYTES: usize = 1 << 20;
+        self.inlets
+            .iter()
+            .for_each(|inlet| _ = SockRef::from(&inlet.socket).set_recv_buffer_size(BYTES));
+        self.outlets
+            .iter()
+            .for_each(|outlet| _ = SockRef::from(&outlet.socket).set_send_buffer_size(BYTES));
+    }
+
     /// The sockets to wait on, in the order in which [`Sockets::receive`] numbers them.
-    pub(crate) fn inlets(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+    pub(super) fn inlets(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
         self.inlets.iter().map(|inlet| inlet.socket.as_fd())
     }
 

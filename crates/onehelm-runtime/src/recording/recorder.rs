@@ -40,7 +40,12 @@ impl Recorder {
             }
         })?;
         Ok((
-            Self { ring, me, settings: system.profile().digest, steps_since_checkpoint: None },
+            Self {
+                ring,
+                me,
+                settings: system.profile(onehelm_core::link::Channel::Roles).digest,
+                steps_since_checkpoint: None,
+            },
             writer,
         ))
     }

@@ -4,22 +4,26 @@ mod file;
 
 pub(crate) use file::TermFile;
 
-use crate::host;
+use crate::journal::{Journal, Note};
 use crate::queue::{Receiver, Sender, queue};
-use onehelm_core::StoredTerms;
+use crate::{clock, host};
+use onehelm_core::{Input, StoredTerms};
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 const RETRY: Duration = Duration::from_secs(1);
 
 /// What was written, or why it was not.
-pub(crate) type Outcome = std::result::Result<StoredTerms, io::ErrorKind>;
+type Outcome = std::result::Result<StoredTerms, io::ErrorKind>;
 
 /// The real-time thread's end of the store.
 pub(crate) struct Store {
     requests: Sender<StoredTerms>,
-    pub outcomes: Receiver<Outcome>,
+    outcomes: Receiver<Outcome>,
+    /// Why the last write failed.
+    pub error: Option<io::ErrorKind>,
     /// The latest request, if the queue had no room for it.
     unsent: Option<StoredTerms>,
 }
@@ -29,7 +33,7 @@ impl Store {
         let (requests, incoming) = queue(8)?;
         let (outgoing, outcomes) = queue(64)?;
         let thread = host::spawn("store", move || serve(file, incoming, outgoing))?;
-        Ok((Self { requests, outcomes, unsent: None }, thread))
+        Ok((Self { requests, outcomes, error: None, unsent: None }, thread))
     }
 
     pub(crate) fn request(&mut self, terms: StoredTerms) {
@@ -37,12 +41,21 @@ impl Store {
     }
 
     /// Any outcome means that the queue has room again.
-    pub(crate) fn outcome(&mut self) -> Option<Outcome> {
+    pub(crate) fn outcome<M, C>(&mut self, journal: &mut Journal) -> Option<Input<M, C>> {
         let outcome = self.outcomes.take()?;
         if let Some(terms) = self.unsent {
             self.request(terms);
         }
-        Some(outcome)
+        if std::mem::replace(&mut self.error, outcome.err()) != outcome.err() {
+            journal.note(clock::now(), Note::Disk(self.error));
+        }
+        Some(outcome.map_or(Input::StoreFailed, Input::Stored))
+    }
+}
+
+impl AsFd for Store {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.outcomes.as_fd()
     }
 }
 

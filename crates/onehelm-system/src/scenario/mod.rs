@@ -37,7 +37,11 @@ pub enum Change {
     Start(ParticipantId),
     /// A participant stalls.
     Pause(ParticipantId),
-    /// It goes on.
+    /// A node's application hangs.
+    Hang(ParticipantId),
+    /// No state gets through to a node, while heartbeats do.
+    Lag(ParticipantId),
+    /// A participant goes on after any of those three.
     Resume(ParticipantId),
     /// An operator asks something of a participant.
     Ask(ParticipantId, Command),
@@ -50,6 +54,8 @@ impl Change {
             Self::Crash(who)
             | Self::Start(who)
             | Self::Pause(who)
+            | Self::Hang(who)
+            | Self::Lag(who)
             | Self::Resume(who)
             | Self::Ask(who, _) => Some(who),
             Self::Break(_) | Self::Mend(_) | Self::Heal => None,

@@ -9,7 +9,7 @@ use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
 
 const LONGEST: Span = Span::from_millis(366 * 24 * 3_600_000);
 const FAULTS: [&str; 5] = ["fail", "cut", "lose", "duplicate", "delay"];
-const OTHER_CHANGES: [&str; 10] = [
+const OTHER_CHANGES: [&str; 13] = [
     "mend",
     "heal",
     "crash",
@@ -20,6 +20,9 @@ const OTHER_CHANGES: [&str; 10] = [
     "stop",
     "acknowledge",
     "promote",
+    "switchover",
+    "hang",
+    "lag",
 ];
 
 impl Scenario {
@@ -133,6 +136,13 @@ impl<'a> Words<'a> {
             "stop" => Change::Ask(self.process()?, Command::Stop),
             "acknowledge" => Change::Ask(self.node()?, Command::Acknowledge),
             "promote" => Change::Ask(self.node()?, Command::Promote { force: self.eat("--force") }),
+            "switchover" => Change::Ask(self.node()?, Command::Switchover),
+            "hang" | "lag" if self.system.application.is_none() => {
+                return Err(self
+                    .error("this needs an application", "add `[application]` to the system file"));
+            }
+            "hang" => Change::Hang(self.node()?),
+            "lag" => Change::Lag(self.node()?),
             "mend" => {
                 let verb = FAULTS[self.one_of("a fault", &FAULTS)?];
                 Change::Mend(self.fault(verb)?)
@@ -231,7 +241,7 @@ impl<'a> Words<'a> {
 
     fn process(&mut self) -> Result<ParticipantId> {
         let system = self.system;
-        self.participant("a node or a witness", |id| system.has_process(id))
+        self.participant("a node, a witness or a gate", |id| system.has_process(id))
     }
 
     fn participant(
@@ -239,7 +249,7 @@ impl<'a> Words<'a> {
         what: &str,
         fits: impl Fn(ParticipantId) -> bool,
     ) -> Result<ParticipantId> {
-        let ids: Vec<_> = self.system.ids().filter(|&id| fits(id)).collect();
+        let ids: Vec<_> = self.system.all_ids().filter(|&id| fits(id)).collect();
         let names: Vec<_> = ids.iter().map(|&id| self.system.name(id)).collect();
         Ok(ids[self.one_of(what, &names)?])
     }

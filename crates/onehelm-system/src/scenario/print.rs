@@ -28,11 +28,17 @@ impl Change {
             Self::Crash(who) => ("crash", who, ""),
             Self::Start(who) => ("start", who, ""),
             Self::Pause(who) => ("pause", who, ""),
+            Self::Hang(who) => ("hang", who, ""),
+            Self::Lag(who) => ("lag", who, ""),
             Self::Resume(who) => ("resume", who, ""),
             Self::Ask(who, Command::Stop) => ("stop", who, ""),
             Self::Ask(who, Command::Acknowledge) => ("acknowledge", who, ""),
             Self::Ask(who, Command::Promote { force: false }) => ("promote", who, ""),
             Self::Ask(who, Command::Promote { force: true }) => ("promote", who, " --force"),
+            Self::Ask(who, Command::Switchover) => ("switchover", who, ""),
+            Self::Ask(_, Command::Fit(_) | Command::InStep(..) | Command::OutOfStep(_)) => {
+                unreachable!("only an executive says that")
+            }
         };
         format!("{verb} {}{option}", system.name(who))
     }

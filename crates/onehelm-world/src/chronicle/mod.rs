@@ -9,7 +9,7 @@ use crate::host::Letter;
 use crate::layout::{Lane, Layout};
 use onehelm_check::{Action, Sent, Trace, TraceStep, Value};
 use onehelm_core::pair::{Effect, Event, Role};
-use onehelm_core::{Instant, ParticipantId, Term};
+use onehelm_core::{Instant, ParticipantId, Term, plant};
 use onehelm_report::Map;
 use onehelm_system::{Change, System};
 use std::collections::VecDeque;
@@ -29,6 +29,10 @@ pub enum Happening<'a> {
     Step(ParticipantId, Option<Letter>, &'a [Effect]),
     /// In that step, it reports something.
     Event(ParticipantId, Event),
+    /// A node's executive reports something.
+    Plant(ParticipantId, plant::Event),
+    /// A gate does.
+    Gate(ParticipantId, plant::Notice),
     /// Its authority now runs until then.
     Authority(ParticipantId, Instant),
     /// A real process sends a letter, in a step that cannot be seen.
@@ -243,6 +247,15 @@ impl Observer for Chronicle {
                 self.variables.report(who, event, &self.system);
                 self.note(at, words::event(event, &self.system));
             }
+            Happening::Plant(who, event) => {
+                self.system
+                    .application
+                    .as_ref()
+                    .and_then(|application| application.describe(event))
+                    .into_iter()
+                    .for_each(|text| self.remark(at, Some(who), text));
+            }
+            Happening::Gate(who, notice) => self.remark(at, Some(who), notice.to_string()),
             Happening::Authority(who, until) => {
                 let until = Some(until).filter(|&until| at < until);
                 if std::mem::replace(&mut self.authority[who.index()], until).is_some()

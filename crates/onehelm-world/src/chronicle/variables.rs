@@ -62,7 +62,7 @@ impl Variables {
             });
         }
         let (processes, roles) =
-            (vec![Process::Down; system.participants.len()], [Role::Waiting; 2]);
+            (vec![Process::Down; system.all_ids().count()], [Role::Waiting; 2]);
         let mut variables =
             Self { values, changes: Vec::new(), map, processes, roles, faults: Vec::new() };
         variables.show_all(system);
@@ -124,7 +124,7 @@ impl Variables {
                 self.processes[who.index()] = Process::Running;
                 self.roles.get_mut(who.index()).into_iter().for_each(|role| *role = Role::Waiting);
             }
-            Change::Ask(..) => {}
+            Change::Hang(_) | Change::Lag(_) | Change::Ask(..) => {}
         }
         self.show_all(system);
     }

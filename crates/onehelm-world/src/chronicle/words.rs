@@ -45,6 +45,11 @@ pub fn label(letter: Letter, system: &System) -> String {
         Input::Command(Command::Stop) => "told to stop",
         Input::Command(Command::Acknowledge) => "acknowledged",
         Input::Command(Command::Promote { .. }) => "told to lead",
+        Input::Command(Command::Switchover) => "told to switch over",
+        Input::Command(Command::Fit(true)) => "application works",
+        Input::Command(Command::Fit(false)) => "application fails",
+        Input::Command(Command::InStep(..)) => "backup holds the state",
+        Input::Command(Command::OutOfStep(_)) => "backup lags",
     };
     words.into()
 }
@@ -74,6 +79,8 @@ pub(super) fn event(event: Event, system: &System) -> String {
         Event::Reply(Ok(())) => "does as it was told".into(),
         Event::Reply(Err(refusal)) => format!("refuses: {refusal}"),
         Event::Stopped => "stops".into(),
+        Event::Excused => "no longer waits for its backup".into(),
+        Event::Withheld => "does not lead, since its state is stale".into(),
     }
 }
 

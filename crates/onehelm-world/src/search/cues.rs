@@ -95,6 +95,6 @@ impl Tables<'_> {
             if is_starting || self.model.has_cues_left(around) { around.clock + 1 } else { 0 };
         around.spacing = around.spacing.saturating_sub(1);
         around.outage = around.outage.saturating_sub(1);
-        around.term_fell = false;
+        (around.term_fell, around.knowledge.is_mistaken) = (false, false);
     }
 }

@@ -7,8 +7,9 @@ use super::state::Incident;
 use super::station::Stimulus;
 use super::tables::{Cache, Tables};
 use crate::chronicle::{Account, Chronicle, Happening, Observer};
+use crate::host::Letter;
 use onehelm_check::Trace;
-use onehelm_core::pair::Side;
+use onehelm_core::pair::{Input, Side};
 use onehelm_core::{Instant, Span};
 use onehelm_system::{Change, Fault, Harm, Scenario};
 
@@ -167,7 +168,20 @@ impl Tables<'_> {
                 chronicle.take_step(at, who, Some(letter), &effects, authority)
             }
             Stimulus::Start => chronicle.take_step(at, who, None, &effects, authority),
-            Stimulus::Crash | Stimulus::Pause | Stimulus::Resume => {
+            Stimulus::Hang | Stimulus::Lag(_) | Stimulus::Resume if !effects.is_empty() => {
+                chronicle.take_step(
+                    at,
+                    who,
+                    Some(Letter::Input(Input::Timer)),
+                    &effects,
+                    authority,
+                );
+            }
+            Stimulus::Crash
+            | Stimulus::Pause
+            | Stimulus::Hang
+            | Stimulus::Lag(_)
+            | Stimulus::Resume => {
                 authority
                     .into_iter()
                     .for_each(|until| chronicle.observe(at, Happening::Authority(who, until)));

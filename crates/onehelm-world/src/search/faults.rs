@@ -1,6 +1,7 @@
 //! Faults and repairs that are chosen freely, and what any change does to a state.
 
 use super::PairModel;
+use super::application::peer_of;
 use super::cuts::Cut;
 use super::moves::Pressing;
 use super::promises::Blow;
@@ -11,7 +12,7 @@ use super::weather::is_by_chance;
 use crate::host::Letter;
 use crate::layout::{Lane, Lanes};
 use onehelm_core::ParticipantId;
-use onehelm_core::pair::Input;
+use onehelm_core::pair::{Command, Input, Role};
 use onehelm_system::{Change, Fault, FaultKind, Start};
 
 impl PairModel {
@@ -77,10 +78,16 @@ impl Tables<'_> {
             .filter(|&who| model.system.has_process(who) && !spares(&|at, _| at == who))
         {
             let facts = self.facts_of(state, who);
+            let leads = facts.is_running() && facts.role == Some(Role::Primary) && model.heals();
+            let hosts_application =
+                facts.is_running() && facts.role.is_some() && !facts.executive.hangs;
             let mishaps = [
                 (FaultKind::Crash, facts.is_up, Change::Crash(who)),
                 (FaultKind::Restart, facts.is_up, Change::Start(who)),
                 (FaultKind::Pause, facts.is_running(), Change::Pause(who)),
+                (FaultKind::Switchover, leads, Change::Ask(who, Command::Switchover)),
+                (FaultKind::Hang, hosts_application, Change::Hang(who)),
+                (FaultKind::Lag, leads && !facts.executive.peer_lags, Change::Lag(peer_of(who))),
             ];
             for (kind, applies, change) in mishaps {
                 if applies && faults.allow(kind) {
@@ -100,7 +107,7 @@ impl Tables<'_> {
             let facts = self.facts_of(state, who);
             let is_down = !facts.is_up && around.startup != Startup::Awaiting(who);
             is_any_down |= is_down;
-            if facts.is_paused {
+            if facts.is_paused || self.is_impaired(state, who) {
                 self.change(state, state.clone(), Change::Resume(who), next);
             } else if is_down && model.system.faults.allow(FaultKind::Repair) {
                 self.change(state, state.clone(), Change::Start(who), next);
@@ -154,7 +161,12 @@ impl Tables<'_> {
             Change::Crash(who) => (who, Stimulus::Crash),
             Change::Start(who) => (who, Stimulus::Start),
             Change::Pause(who) => (who, Stimulus::Pause),
-            Change::Resume(who) => (who, Stimulus::Resume),
+            Change::Hang(who) => (who, Stimulus::Hang),
+            Change::Lag(who) => (peer_of(who), Stimulus::Lag(true)),
+            Change::Resume(who) => {
+                self.end_lag(&mut state, who);
+                (who, Stimulus::Resume)
+            }
             Change::Ask(who, command) => {
                 (who, Stimulus::Letter(Letter::Input(Input::Command(command))))
             }
@@ -164,7 +176,13 @@ impl Tables<'_> {
         match stimulus {
             Stimulus::Resume => self.note_repair(&mut state),
             Stimulus::Start if !was_up => self.note_repair(&mut state),
-            Stimulus::Letter(_) => self.note_blow(before, &mut state, Blow::Erratic),
+            Stimulus::Letter(_) if self.facts_of(&state, who).is_switching_over => {
+                self.note_blow(before, &mut state, Blow::Process(who))
+            }
+            Stimulus::Letter(_) | Stimulus::Lag(_) => {
+                self.note_blow(before, &mut state, Blow::Erratic)
+            }
+            Stimulus::Hang => self.note_blow(before, &mut state, Blow::Application(who)),
             _ => self.note_blow(before, &mut state, Blow::Process(who)),
         }
         next.push(state);
@@ -175,11 +193,12 @@ impl Tables<'_> {
         (around.blocked, around.weather, around.is_damaged) = Default::default();
         around.mendable.clear();
         for who in self.model.hosts().rev() {
+            self.end_lag(&mut state, who);
             let facts = self.facts_of(&state, who);
             if !facts.is_up {
                 state.tell(|| Incident::Revival(who));
                 self.stimulate(&mut state, who, Stimulus::Start);
-            } else if facts.is_paused {
+            } else if facts.is_paused || facts.executive.hangs {
                 self.stimulate(&mut state, who, Stimulus::Resume);
             }
         }

@@ -3,6 +3,7 @@
 //! A state is a number for each participant's station, one for the letters on their way to it, and
 //! one for the surroundings. The stations hold the very state machines that are deployed.
 
+mod application;
 mod bounds;
 mod cues;
 mod cuts;
@@ -78,13 +79,18 @@ impl PairModel {
             recovery: grid.steps(timing.recovery) + 4,
         };
         let has_free_faults = scenario.as_ref().is_none_or(|scenario| scenario.open_ended);
+        // Gates have a search of their own.
+        let mut scenario = scenario.unwrap_or_default();
+        scenario
+            .cues
+            .retain(|(_, change)| change.process().is_none_or(|who| system.gate(who).is_none()));
         let is_small = !has_free_faults
             || system.faults.max == 0
             || system.pair.arbitration == Arbitration::Published;
         let usual_races = (!is_small).then_some(1);
         Self {
             has_free_faults,
-            scenario: scenario.unwrap_or_default(),
+            scenario,
             cuts: Cut::catalogue(&system, &layout),
             races: system.assumptions.races.unwrap_or(usual_races),
             system,

@@ -143,7 +143,8 @@ impl Tables<'_> {
     }
 
     fn adopt(&mut self, state: &mut State, who: ParticipantId, reaction: Reaction) {
-        state.stations[who.index()] = reaction.station;
+        let before = std::mem::replace(&mut state.stations[who.index()], reaction.station);
+        self.note_knowledge(state, who, before, reaction.leads.is_some());
         state.inboxes[who.index()] =
             self.without_spent(reaction.station, state.inboxes[who.index()]);
         if let Some(term) = reaction.leads.map(|term| Term(term.get().into())) {

@@ -43,6 +43,8 @@ pub(super) enum Blow {
     /// Lanes have stopped.
     Network,
     Process(ParticipantId),
+    /// A node's application has stopped. Its peer is to take over, but nothing more is promised.
+    Application(ParticipantId),
     /// The table has no row for it.
     Erratic,
 }
@@ -144,15 +146,16 @@ impl Tables<'_> {
     fn secure_primary(&mut self, state: &State) -> Option<Side> {
         let side = self.primary(state).filter(|_| self.model.heals())?;
         let [primary, peer] = [side, side.other()].map(Side::participant);
+        let facts = self.facts_of(state, primary);
         let is_unrivalled =
-            self.facts_of(state, primary).is_fresh && !self.facts_of(state, peer).has_authority;
+            facts.is_fresh && !facts.is_switching_over && !self.facts_of(state, peer).has_authority;
         (is_unrivalled && self.reaches(state, primary, peer)).then_some(side)
     }
 
-    /// Under `rejoin = "acknowledge"` healing includes an operator, who is prompt.
+    /// Healing includes an operator, who is prompt to acknowledge a failure or a stale state.
     fn acknowledge_failures(&mut self, state: &mut State) {
         for node in Side::BOTH.map(Side::participant) {
-            if self.facts_of(state, node).role == Some(Role::Failed) {
+            if self.facts_of(state, node).needs_operator {
                 let command = Letter::Input(Input::Command(Command::Acknowledge));
                 self.stimulate(state, node, Stimulus::Letter(command));
             }
@@ -174,6 +177,9 @@ impl Tables<'_> {
 
     pub(super) fn note_blow(&mut self, before: &State, after: &mut State, blow: Blow) {
         let Watchdog { promise, unrest } = before.around.watchdog;
+        // The published form promises a takeover only to a pair that is whole.
+        let is_final = matches!(blow, Blow::Erratic | Blow::Application(_)) || !self.model.heals();
+        let blow = if let Blow::Application(node) = blow { Blow::Process(node) } else { blow };
         let promise = self.primary(before).and_then(|side| match (promise, blow) {
             (_, Blow::Erratic) => None,
             _ if unrest == 0 => self.promise_when_adapted(before, after, side, blow),
@@ -187,8 +193,6 @@ impl Tables<'_> {
             }
             _ => None,
         });
-        // The published form promises a takeover only to a pair that is whole.
-        let is_final = blow == Blow::Erratic || !self.model.heals();
         let promise = promise
             .filter(|promise| self.model.heals() || matches!(promise, Promise::Takeover(..)));
         let unrest = if is_final { NEVER } else { unrest.max(self.model.allowed.adaptation) };

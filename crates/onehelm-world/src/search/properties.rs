@@ -8,13 +8,14 @@ use super::tables::Tables;
 use crate::Breach;
 use onehelm_check::Property;
 use onehelm_core::Term;
-use onehelm_core::pair::Side;
+use onehelm_core::pair::{Role, Side};
 use onehelm_system::FaultKind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Claim {
     NoDualPrimary,
     TermsRise,
+    StaleIsKnown,
     TakeoverInTime,
     PrimaryCarriesOn,
     RecoveryInTime,
@@ -23,12 +24,15 @@ pub(super) enum Claim {
     CanTakeOver,
     CanCarryOn,
     CanRecover,
+    CanSwitchOver,
+    CanBeStale,
 }
 
 impl Claim {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 13] = [
         Self::NoDualPrimary,
         Self::TermsRise,
+        Self::StaleIsKnown,
         Self::TakeoverInTime,
         Self::PrimaryCarriesOn,
         Self::RecoveryInTime,
@@ -37,6 +41,8 @@ impl Claim {
         Self::CanTakeOver,
         Self::CanCarryOn,
         Self::CanRecover,
+        Self::CanSwitchOver,
+        Self::CanBeStale,
     ];
 
     pub(super) fn name(self) -> String {
@@ -61,6 +67,14 @@ impl Claim {
             Self::NoDualPrimary | Self::TermsRise | Self::TakeoverInTime | Self::RecoveryInTime => {
                 true
             }
+            Self::StaleIsKnown => model.knows_staleness(),
+            Self::CanBeStale => {
+                model.knows_staleness()
+                    && model.system.faults.max > 1
+                    && allow(&[FaultKind::Lag])
+                    && of_processes
+            }
+            Self::CanSwitchOver => model.heals() && allow(&[FaultKind::Switchover]),
             Self::PrimaryCarriesOn => model.heals(),
             Self::CanStart => !model.scenario.cold,
             Self::CanRaiseTerm | Self::CanTakeOver => of_processes,
@@ -85,6 +99,11 @@ impl Claim {
                 "with no fault for {}, there is no primary with a backup",
                 time(model.allowed.recovery)
             ),
+            Self::StaleIsKnown => {
+                "a node leads in the belief that it holds the latest state, and does not".into()
+            }
+            Self::CanSwitchOver => "no switchover ever succeeds".into(),
+            Self::CanBeStale => "the role never falls to a node with stale state".into(),
             Self::CanStart => "there is never a primary with a backup".into(),
             Self::CanRaiseTerm => "there is never a second term".into(),
             Self::CanTakeOver => "no takeover that is promised ever happens".into(),
@@ -108,6 +127,18 @@ impl Tables<'_> {
                 !self.is_broken(state, promise)
             }
             (Claim::TakeoverInTime | Claim::PrimaryCarriesOn | Claim::RecoveryInTime, _) => true,
+            (Claim::StaleIsKnown, _) => !around.knowledge.is_mistaken,
+            (Claim::CanSwitchOver, _) => Side::BOTH.into_iter().any(|side| {
+                let [old, new] =
+                    [side, side.other()].map(|side| self.facts_of(state, side.participant()));
+                old.has_switched_over && new.has_authority
+            }),
+            (Claim::CanBeStale, _) => Side::BOTH.into_iter().any(|side| {
+                let facts = self.facts_of(state, side.participant());
+                !facts.is_current
+                    && facts.role != Some(Role::Failed)
+                    && (facts.needs_operator || facts.role == Some(Role::Primary))
+            }),
             (Claim::CanStart, _) => self.settled(state).is_some(),
             (Claim::CanRaiseTerm, _) => around.last_term > Term(1),
             (Claim::CanTakeOver, Some(promise @ Promise::Takeover(..))) => {

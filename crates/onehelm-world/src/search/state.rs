@@ -1,5 +1,6 @@
 //! One state of a search, unpacked.
 
+use super::application::Knowledge;
 use super::promises::Watchdog;
 use super::station::{Facts, Station, Stimulus};
 use super::tables::Tables;
@@ -50,6 +51,7 @@ pub(super) struct Surroundings {
     pub last_term: Term,
     /// In this instant, a primary has begun a term that is no higher.
     pub term_fell: bool,
+    pub knowledge: Knowledge,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

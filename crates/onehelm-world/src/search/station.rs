@@ -1,12 +1,13 @@
 //! A host as a search sees it, and the letters on their way to it.
 
 use super::PairModel;
+use super::application::Executive;
 use super::grid::NOW;
 use super::relabel::{Age, Tick, boot_id};
 use crate::host::{Host, Letter};
 use crate::layout::Lane;
-use onehelm_core::pair::{Effect, Input, NrpId, Role};
-use onehelm_core::{Actor, Labels, ParticipantId, Relabel};
+use onehelm_core::pair::{Effect, Input, Node, NrpId, Reason, Role};
+use onehelm_core::{Actor, BootId, Labels, ParticipantId, Relabel};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Station {
@@ -16,6 +17,7 @@ pub(super) struct Station {
     boots: u32,
     /// The steps by which the timer that it waits for may still fire early.
     pub spare: u32,
+    pub executive: Executive,
 }
 
 /// Something that happens to a station.
@@ -25,7 +27,11 @@ pub(super) enum Stimulus {
     Start,
     Crash,
     Pause,
+    Hang,
+    /// It goes on after either.
     Resume,
+    /// Whether its states fail to reach its peer.
+    Lag(bool),
 }
 
 pub(super) const TIMER: Stimulus = Stimulus::Letter(Letter::Input(Input::Timer));
@@ -46,6 +52,15 @@ pub(super) struct Facts {
     pub nrp: Option<NrpId>,
     /// It says that the backup could take over now.
     pub expects_takeover: bool,
+    pub is_switching_over: bool,
+    pub has_switched_over: bool,
+    /// Only an operator can give it a part.
+    pub needs_operator: bool,
+    /// It is down, or has had no part since it started.
+    pub is_cold: bool,
+    /// It believes that it holds the latest state.
+    pub is_current: bool,
+    pub executive: Executive,
 }
 
 impl Facts {
@@ -56,7 +71,12 @@ impl Facts {
 
 impl Station {
     pub(super) fn new(me: ParticipantId) -> Self {
-        Self { me, host: Host::default(), boots: 0, spare: 0 }
+        Self { me, host: Host::default(), boots: 0, spare: 0, executive: Executive::default() }
+    }
+
+    /// That of its process, if it has one.
+    pub(super) fn boot(&self) -> Option<BootId> {
+        self.host.process.as_ref().map(|_| boot_id(self.me, self.boots - 1))
     }
 
     /// This is the only place where a search runs the protocol. The disk takes no time.
@@ -76,11 +96,13 @@ impl Station {
                     self.me,
                     boot_id(self.me, self.boots),
                 ));
-                self.boots += 1;
+                (self.boots, self.executive.hangs) = (self.boots + 1, false);
             }
             (Stimulus::Crash, _) => host.crash(config),
             (Stimulus::Pause, process) => host.is_paused = process.is_some(),
-            (Stimulus::Resume, _) => host.is_paused = false,
+            (Stimulus::Resume, _) => (host.is_paused, self.executive.hangs) = (false, false),
+            (Stimulus::Hang, process) => self.executive.hangs = process.is_some(),
+            (Stimulus::Lag(lags), _) => self.executive.peer_lags = lags,
         }
         if !self.waits_out_leases() {
             self.spare = 0;
@@ -93,6 +115,11 @@ impl Station {
             self.host.disk = terms;
             effects
                 .extend(self.undergo(model, Stimulus::Letter(Letter::Input(Input::Stored(terms)))));
+        }
+        if let Some(command) = self.executive.follow(config, &self.host, &effects) {
+            effects.extend(
+                self.undergo(model, Stimulus::Letter(Letter::Input(Input::Command(command)))),
+            );
         }
         effects
     }
@@ -139,6 +166,13 @@ impl Station {
             has_authority: self.host.authority().is_some_and(|until| NOW < until),
             role: node.map(|node| node.role()),
             nrp: node.and_then(|node| node.nrp()),
+            is_switching_over: node.is_some_and(Node::is_switching_over),
+            has_switched_over: node.and_then(Node::idle_reason) == Some(Reason::SwitchedOver),
+            needs_operator: node
+                .is_some_and(|node| node.role() == Role::Failed || node.awaits_consent()),
+            is_cold: node.is_none_or(|node| node.is_cold(&model.system.pair)),
+            is_current: node.is_some_and(|node| node.seat().is_current),
+            executive: self.executive,
             expects_takeover: node
                 .is_some_and(|node| node.takeover(&model.system.pair, NOW).is_ok()),
         }

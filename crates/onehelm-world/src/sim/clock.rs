@@ -6,6 +6,7 @@ use onehelm_system::System;
 /// Rates are in parts of this.
 const UNIT: u32 = 32;
 
+#[derive(Clone, Copy)]
 pub(super) struct Clock {
     origin: u64,
     rate: u128,

@@ -51,6 +51,7 @@ pub fn harden(system: &System, scenario: Scenario) -> Scenario {
 fn failures(system: &System, scenario: &Scenario) -> usize {
     let trial = Trial {
         system,
+        controller: None,
         scenario,
         duration: Trial::usual_duration(system, scenario),
         is_called_off: &|| false,

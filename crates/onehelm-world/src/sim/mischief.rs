@@ -1,7 +1,7 @@
 //! An endless series of faults within `[faults]`, each mended after a while.
 
 use crate::layout::{Layout, link_faults, switch_faults};
-use onehelm_core::pair::{Arbitration, Command, Rejoin, Side};
+use onehelm_core::pair::{Arbitration, Command, Rejoin, Side, Stale};
 use onehelm_core::{ParticipantId, Span};
 use onehelm_system::{Change, Fault, FaultKind, Harm, System, Traffic};
 
@@ -18,8 +18,13 @@ pub(super) struct Mischief<'a> {
 impl<'a> Mischief<'a> {
     pub(super) fn new(system: &'a System, seed: u64, from: Span) -> Self {
         let rng = fastrand::Rng::with_seed(!seed);
-        let mut mischief =
-            Self { system, layout: Layout::of(system), rng, next: from, repairs: Vec::new() };
+        let mut mischief = Self {
+            system,
+            layout: Layout::with_gates(system),
+            rng,
+            next: from,
+            repairs: Vec::new(),
+        };
         mischief.next = from + mischief.a_while();
         mischief
     }
@@ -59,6 +64,15 @@ impl<'a> Mischief<'a> {
             FaultKind::Pause => {
                 return self.victim().map(|who| (Change::Pause(who), Some(Change::Resume(who))));
             }
+            FaultKind::Switchover => {
+                return self.node().map(|who| (Change::Ask(who, Command::Switchover), None));
+            }
+            FaultKind::Hang => {
+                return self.node().map(|who| (Change::Hang(who), Some(Change::Resume(who))));
+            }
+            FaultKind::Lag => {
+                return self.node().map(|who| (Change::Lag(who), Some(Change::Resume(who))));
+            }
             FaultKind::Restart | FaultKind::Repair => {
                 return self.victim().map(|who| (Change::Start(who), None));
             }
@@ -72,10 +86,19 @@ impl<'a> Mischief<'a> {
 
     /// A node at least half of the time.
     fn victim(&mut self) -> Option<ParticipantId> {
-        let (system, nodes_only) = (self.system, self.rng.bool());
+        let nodes_only = self.rng.bool();
+        self.unharmed(nodes_only)
+    }
+
+    fn node(&mut self) -> Option<ParticipantId> {
+        self.unharmed(true)
+    }
+
+    fn unharmed(&mut self, nodes_only: bool) -> Option<ParticipantId> {
+        let system = self.system;
         let who = self.pick(
             system
-                .ids()
+                .all_ids()
                 .filter(|&id| system.has_process(id) && (Side::of(id).is_some() || !nodes_only)),
         )?;
         let is_struck = |(_, repair): &(Span, Change)| {
@@ -126,7 +149,7 @@ impl Iterator for Mischief<'_> {
             };
             let mended_at = repair.map_or(now, |_| now + shortest + self.a_while());
             repair.into_iter().for_each(|repair| self.plan(mended_at, repair));
-            if config.rejoin == Rejoin::Acknowledge {
+            if config.rejoin == Rejoin::Acknowledge || config.application == Some(Stale::Refuse) {
                 let at = mended_at + config.lease() * 2 + self.a_while();
                 Side::BOTH.into_iter().for_each(|side| {
                     self.plan(at, Change::Ask(side.participant(), Command::Acknowledge))

@@ -1,13 +1,17 @@
 //! One run of a pair in continuous time, with every choice drawn from a seed.
 
+mod breach;
 mod clock;
 mod harden;
 mod mischief;
 mod network;
+mod plant;
 mod tally;
 mod trial;
 
+pub use breach::Breach;
 pub use harden::harden;
+pub use plant::PlantMessage;
 pub use tally::{Histogram, Tally};
 pub use trial::{Failure, Trial};
 
@@ -16,33 +20,16 @@ use crate::host::{Host, Letter};
 use crate::layout::{Lane, Layout};
 use clock::Clock;
 use network::{Network, Parcel};
-use onehelm_core::pair::{Effect, Event, Input, Member, Role, Side};
+use onehelm_controller::Blueprint;
+use onehelm_core::pair::{Command, Effect, Event, Input, Member, Role, Side};
 use onehelm_core::{Actor, BootId, Instant, ParticipantId, Span, StoredTerms, Term};
 use onehelm_system::{Change, System};
+use plant::{Outbound, Plant};
 
 /// A paused process's sockets hold this many datagrams.
 const BACKLOG: usize = 256;
 const SLOWEST_WRITE: Span = Span::from_millis(5);
 const WRITE_RETRY: Span = Span::from_millis(20);
-
-/// A safety property that does not hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Breach {
-    /// Both nodes have authority.
-    NoDualPrimary,
-    /// A primary has begun a term that is no higher than the last.
-    TermsRise,
-}
-
-impl Breach {
-    /// What has gone wrong.
-    pub fn in_words(self) -> &'static str {
-        match self {
-            Self::NoDualPrimary => "both nodes have authority",
-            Self::TermsRise => "a primary begins a term that is no higher than the last",
-        }
-    }
-}
 
 struct Machine {
     host: Host,
@@ -63,6 +50,8 @@ struct Machine {
 pub enum Crossing {
     /// It is for one of those. Seal it, and [`Simulation::carry`] it.
     Sent(Lane, Letter),
+    /// The same for the plant channel.
+    SentToPlant(Lane, PlantMessage),
     /// What was carried has arrived.
     Arrived(Lane, Vec<u8>),
 }
@@ -75,15 +64,17 @@ pub struct Simulation {
     now: Instant,
     machines: Vec<Machine>,
     network: Network,
+    /// If there is an application.
+    plant: Option<Plant>,
     crossings: Vec<Crossing>,
     last_term: Term,
     breach: Option<(Instant, Breach)>,
 }
 
 impl Simulation {
-    /// Nothing runs yet.
-    pub fn new(system: &System, seed: u64) -> Self {
-        let (mut rng, layout) = (fastrand::Rng::with_seed(seed), Layout::of(system));
+    /// Nothing runs yet. An application is the controller, or else a stand-in.
+    pub fn new(system: &System, controller: Option<Blueprint>, seed: u64) -> Self {
+        let (mut rng, layout) = (fastrand::Rng::with_seed(seed), Layout::with_gates(system));
         let machine = |_| Machine {
             host: Host::default(),
             clock: Clock::draw(system, &mut rng),
@@ -94,9 +85,12 @@ impl Simulation {
             disk_works: true,
             is_remote: false,
         };
+        let machines: Vec<_> = system.all_ids().map(machine).collect();
+        let clocks = machines.iter().map(|machine| machine.clock);
         Self {
-            machines: system.ids().map(machine).collect(),
             network: Network::new(&layout, system.assumptions.fixed_delays, rng.fork()),
+            plant: Plant::new(system, controller.unwrap_or(Blueprint::STAND_IN), clocks, &mut rng),
+            machines,
             system: system.clone(),
             layout,
             rng,
@@ -124,7 +118,12 @@ impl Simulation {
 
     /// Whether a participant's process would answer now.
     pub fn is_running(&self, who: ParticipantId) -> bool {
-        self.member(who).is_some() && !self.machines[who.index()].host.is_paused
+        self.is_up(who) && !self.machines[who.index()].host.is_paused
+    }
+
+    /// Whether it is running or paused.
+    pub fn is_up(&self, who: ParticipantId) -> bool {
+        self.member(who).is_some() || self.plant.as_ref().is_some_and(|plant| plant.is_up(who))
     }
 
     /// The first thing that has gone wrong, and when.
@@ -169,7 +168,11 @@ impl Simulation {
             .machines
             .iter()
             .flat_map(|machine| [machine.timer, machine.write.map(|(at, _)| at)]);
-        of_machines.flatten().fold(self.network.next_arrival(), Instant::min).max(self.now)
+        of_machines
+            .chain(self.plant.as_ref().map(Plant::next_event))
+            .flatten()
+            .fold(self.network.next_arrival(), Instant::min)
+            .max(self.now)
     }
 
     /// Lets everything happen that is due before `end`.
@@ -185,6 +188,7 @@ impl Simulation {
         let now = self.now;
         match self.network.arrival(now) {
             Some((lane, Parcel::Letter(letter))) => return self.deliver(lane.to, letter, observer),
+            Some((lane, Parcel::Plant(message))) => return self.deliver_to_plant(lane, message),
             Some((lane, Parcel::Sealed(datagram))) => {
                 return self.crossings.push(Crossing::Arrived(lane, datagram));
             }
@@ -206,6 +210,33 @@ impl Simulation {
             };
             return self.deliver(who, Letter::Input(input), observer);
         }
+        for outbound in self.plant.as_mut().map(|plant| plant.happen(now)).unwrap_or_default() {
+            self.serve_plant(outbound, observer);
+        }
+    }
+
+    fn serve_plant(&mut self, outbound: Outbound, observer: &mut impl Observer) {
+        match outbound {
+            Outbound::Send(from, to, message) => match self.layout.lane(from, to) {
+                Some(lane) if self.is_remote(lane.to) => {
+                    self.crossings.push(Crossing::SentToPlant(lane, message))
+                }
+                Some(lane) => {
+                    _ = self.network.send(self.now, lane, Parcel::Plant(message), &self.layout)
+                }
+                None => {}
+            },
+            Outbound::Tell(node, command) => {
+                self.deliver(node, Letter::Input(Input::Command(command)), observer)
+            }
+            Outbound::Happening(happening) => observer.observe(self.now, happening),
+            Outbound::Breach(breach) => _ = self.breach.get_or_insert((self.now, breach)),
+        }
+    }
+
+    /// Hands a message to an executive or a gate.
+    pub fn deliver_to_plant(&mut self, lane: Lane, message: PlantMessage) {
+        self.plant.iter_mut().for_each(|plant| plant.receive(self.now, lane, message.clone()));
     }
 
     /// Hands a letter to a host at once.
@@ -250,6 +281,10 @@ impl Simulation {
             }
         }
         self.review(who, observer);
+        if let Some((plant, node)) = self.plant.as_mut().zip(self.machines[who.index()].host.node())
+        {
+            plant.hear_node(self.now, who, node.seat(), effects);
+        }
         for effect in effects {
             match *effect {
                 Effect::Store(terms) => {
@@ -303,12 +338,11 @@ impl Simulation {
             Change::Mend(fault) => self.network.mend(|other| other == fault),
             Change::Heal => {
                 self.network.mend(|_| true);
-                for who in self.system.ids() {
-                    match self.member(who) {
-                        None if self.system.has_process(who) && !self.is_remote(who) => {
-                            self.apply(Change::Start(who), observer)
-                        }
-                        _ => self.resume(who, observer),
+                for who in self.system.all_ids() {
+                    if !self.is_up(who) && self.system.has_process(who) && !self.is_remote(who) {
+                        self.apply(Change::Start(who), observer);
+                    } else {
+                        self.resume(who, observer);
                     }
                 }
             }
@@ -320,18 +354,29 @@ impl Simulation {
                 self.crash(who);
                 let (Machine { host, clock, .. }, boot) =
                     (&mut self.machines[who.index()], BootId(self.rng.u64(1..)));
+                self.plant.iter_mut().for_each(|plant| plant.start(self.now, who, boot));
+                if self.system.gate(who).is_some() {
+                    return observer.observe(self.now, Happening::Step(who, None, &[]));
+                }
                 let effects = host.start(&self.system.pair, clock.read(self.now), who, boot);
                 self.carry_out(who, None, &effects, observer);
             }
             Change::Start(_) => {}
             Change::Pause(who) => {
-                let machine = &mut self.machines[who.index()];
-                (machine.host.is_paused, machine.timer) = (machine.host.process.is_some(), None);
+                let (is_up, machine) = (self.is_up(who), &mut self.machines[who.index()]);
+                (machine.host.is_paused, machine.timer) = (is_up, None);
+                self.plant.iter_mut().for_each(|plant| plant.pause(who));
             }
+            Change::Hang(who) => self.plant.iter_mut().for_each(|plant| plant.hang(who)),
+            Change::Lag(who) => self.plant.iter_mut().for_each(|plant| plant.lag(who)),
             Change::Resume(who) => self.resume(who, observer),
-            Change::Ask(who, command) => {
-                self.deliver(who, Letter::Input(Input::Command(command)), observer)
-            }
+            Change::Ask(who, command) => self.ask(who, command, observer),
+        }
+    }
+
+    fn ask(&mut self, who: ParticipantId, command: Command, observer: &mut impl Observer) {
+        if !self.plant.as_mut().is_some_and(|plant| plant.intercepts(self.now, who, command)) {
+            self.deliver(who, Letter::Input(Input::Command(command)), observer);
         }
     }
 
@@ -346,9 +391,11 @@ impl Simulation {
         machine.host.crash(&self.system.pair);
         machine.backlog.clear();
         machine.timer = None;
+        self.plant.iter_mut().for_each(|plant| plant.crash(who));
     }
 
     fn resume(&mut self, who: ParticipantId, observer: &mut impl Observer) {
+        self.plant.iter_mut().for_each(|plant| plant.resume(self.now, who));
         let machine = &mut self.machines[who.index()];
         if !std::mem::take(&mut machine.host.is_paused) {
             return;

@@ -1,7 +1,8 @@
 //! The switches and links in continuous time. The simulator and the lab both use these.
 
+use super::PlantMessage;
 use crate::host::Letter;
-use crate::layout::{Lane, Lanes, Layout};
+use crate::layout::{Lane, Layout};
 use onehelm_core::{Instant, Span};
 use onehelm_system::{Fault, Harm};
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ const CAPACITY: usize = 100_000;
 #[derive(Clone)]
 pub(super) enum Parcel {
     Letter(Letter),
+    Plant(PlantMessage),
     /// A datagram from or to a real process.
     Sealed(Vec<u8>),
 }
@@ -26,7 +28,7 @@ struct Transit {
 pub(super) struct Network {
     rng: fastrand::Rng,
     fixed_delays: bool,
-    faults: Vec<(Fault, Lanes)>,
+    faults: Vec<Fault>,
     /// By when they arrive, then in the order in which they were sent.
     under_way: BTreeMap<(Instant, u64), Transit>,
     sent: u64,
@@ -65,7 +67,8 @@ impl Network {
         layout: &Layout,
     ) -> bool {
         let (mut is_duplicated, mut hold) = (false, Span::ZERO);
-        for (fault, _) in self.faults.iter().filter(|(_, lanes)| lanes.has(lane)) {
+        for fault in self.faults.iter().filter(|&&fault| layout.delay_beyond(fault, lane).is_some())
+        {
             match *fault {
                 Fault::Weather(_, percent, _) if self.rng.u8(..100) >= percent => {}
                 Fault::Weather(Harm::Duplicate, ..) => is_duplicated = true,
@@ -101,8 +104,8 @@ impl Network {
         fault: Fault,
         layout: &Layout,
     ) -> Vec<(Lane, Letter)> {
-        if !self.faults.iter().any(|(other, _)| *other == fault) {
-            self.faults.push((fault, layout.touched_by(fault)));
+        if !self.faults.contains(&fault) {
+            self.faults.push(fault);
         }
         if let Fault::Weather(..) = fault {
             return Vec::new();
@@ -123,6 +126,6 @@ impl Network {
     }
 
     pub(super) fn mend(&mut self, is_mended: impl Fn(Fault) -> bool) {
-        self.faults.retain(|(fault, _)| !is_mended(*fault));
+        self.faults.retain(|&fault| !is_mended(fault));
     }
 }

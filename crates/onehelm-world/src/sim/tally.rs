@@ -2,7 +2,7 @@
 
 use crate::chronicle::{Happening, Observer};
 use onehelm_core::pair::{Event, Role};
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Instant, ParticipantId, Span, plant};
 use onehelm_system::Change;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -49,6 +49,10 @@ pub struct Tally {
     pub unavailable_us: u64,
     /// From the crash or stall of a primary until its peer was primary.
     pub takeovers_us: Histogram,
+    /// An application's cycles whose outputs have left.
+    pub cycles: u64,
+    /// How often a primary went on from stale state.
+    pub stale_resumptions: u64,
 }
 
 impl Tally {
@@ -59,6 +63,8 @@ impl Tally {
         add(&mut self.runs, other.runs);
         add(&mut self.failures, other.failures);
         add(&mut self.faults, other.faults);
+        add(&mut self.cycles, other.cycles);
+        add(&mut self.stale_resumptions, other.stale_resumptions);
         add(&mut self.simulated_us, other.simulated_us);
         add(&mut self.unavailable_us, other.unavailable_us);
         other
@@ -123,8 +129,15 @@ impl Scorer {
 
     pub(super) fn before_change(&mut self, at: Instant, change: Change, is_restart: bool) {
         self.count(at);
-        let is_fault =
-            is_restart || matches!(change, Change::Break(_) | Change::Crash(_) | Change::Pause(_));
+        let is_fault = is_restart
+            || matches!(
+                change,
+                Change::Break(_)
+                    | Change::Crash(_)
+                    | Change::Pause(_)
+                    | Change::Hang(_)
+                    | Change::Lag(_)
+            );
         self.tally.faults += u64::from(is_fault);
         match change {
             Change::Crash(who) | Change::Start(who) | Change::Pause(who) => {
@@ -139,7 +152,11 @@ impl Scorer {
                 self.nodes.get_mut(who.index()).into_iter().for_each(|node| node.is_paused = false)
             }
             Change::Heal => self.nodes.iter_mut().for_each(|node| node.is_paused = false),
-            Change::Break(_) | Change::Mend(_) | Change::Ask(..) => {}
+            Change::Break(_)
+            | Change::Mend(_)
+            | Change::Hang(_)
+            | Change::Lag(_)
+            | Change::Ask(..) => {}
         }
     }
 }
@@ -162,6 +179,12 @@ impl Observer for Scorer {
                 {
                     self.tally.takeovers_us.add(at - since);
                 }
+            }
+            Happening::Plant(_, plant::Event::Released(_)) => {
+                self.tally.cycles += u64::from(self.zero <= at)
+            }
+            Happening::Plant(_, plant::Event::Resumed { is_stale: true, .. }) => {
+                self.tally.stale_resumptions += 1
             }
             _ => {}
         }

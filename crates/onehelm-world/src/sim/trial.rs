@@ -5,6 +5,7 @@ use super::tally::{Scorer, Tally};
 use super::{Breach, Simulation};
 use crate::Timing;
 use crate::chronicle::{Happening, Observer};
+use onehelm_controller::Blueprint;
 use onehelm_core::{Instant, Span};
 use onehelm_system::{Change, Scenario, System};
 use std::collections::VecDeque;
@@ -19,6 +20,8 @@ const SEEDS_TO_TRY: u64 = 64;
 pub struct Trial<'a> {
     /// The system.
     pub system: &'a System,
+    /// Its application, unless that is a stand-in.
+    pub controller: Option<Blueprint>,
     /// What happens to it.
     pub scenario: &'a Scenario,
     /// For how long, from the scenario's time zero.
@@ -66,9 +69,12 @@ impl Trial<'_> {
     /// Makes the run of that seed. It ends soon after a breach.
     pub fn run(&self, seed: u64, observer: &mut impl Observer) -> (Tally, Option<Failure>) {
         let (system, zero) = (self.system, self.zero());
-        let (mut simulation, mut scorer) = (Simulation::new(system, seed), Scorer::new(zero));
-        let mut starts: Vec<_> =
-            system.ids().filter(|&who| system.has_process(who) && !self.scenario.cold).collect();
+        let (mut simulation, mut scorer) =
+            (Simulation::new(system, self.controller, seed), Scorer::new(zero));
+        let mut starts: Vec<_> = system
+            .all_ids()
+            .filter(|&who| system.has_process(who) && !self.scenario.cold)
+            .collect();
         let mut rng = fastrand::Rng::with_seed(seed.rotate_left(32));
         rng.shuffle(&mut starts);
         let gap = if system.assumptions.aligned_clocks {
@@ -93,8 +99,7 @@ impl Trial<'_> {
             else {
                 break;
             };
-            let is_restart =
-                matches!(change, Change::Start(who) if simulation.member(who).is_some());
+            let is_restart = matches!(change, Change::Start(who) if simulation.is_up(who));
             scorer.before_change(at, change, is_restart);
             simulation.apply(change, &mut both(&mut scorer, observer));
         }

@@ -125,6 +125,7 @@ fn a_counterexample_is_a_scenario_that_fails_again_and_that_a_lease_survives() {
     let failures_of_20 = |system: &System| {
         let (scenario, is_called_off) = (&hardened, &|| false);
         let trial = Trial {
+            controller: None,
             system,
             scenario,
             duration: Trial::usual_duration(system, scenario),

@@ -32,7 +32,7 @@ fn recorder(events: &mut Events) -> impl Observer {
 impl Sim {
     /// Nothing runs yet.
     pub(crate) fn new(system: System, seed: u64) -> Self {
-        let (world, rng) = (Simulation::new(&system, seed), fastrand::Rng::with_seed(!seed));
+        let (world, rng) = (Simulation::new(&system, None, seed), fastrand::Rng::with_seed(!seed));
         Self { system, world, rng, expects_dual: false, events: Vec::new(), mends: Vec::new() }
     }
 

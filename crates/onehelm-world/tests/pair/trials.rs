@@ -11,6 +11,7 @@ fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
         scenario,
         duration: Trial::usual_duration(system, scenario),
         is_called_off: &|| false,
+        controller: None,
     }
 }
 

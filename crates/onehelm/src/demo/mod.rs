@@ -1,24 +1,35 @@
-//! `onehelm demo`: a real pair on loopback, through a series of faults.
+//! `onehelm demo`: a real pair on loopback controls a simulated tank, through a series of faults.
 
+#[path = "../../examples/tank.rs"]
+#[expect(dead_code, reason = "its `main` is for the example alone")]
+mod example;
+mod page;
 mod summary;
+mod tank;
 
 use crate::lab::stage::{Cast, Halt, Played, Stage, scratch_dir};
-use crate::output::say;
-use crate::{INCOMPLETE, Result, VIOLATED, init};
+use crate::output::{say, write};
+use crate::units::parse_listening;
+use crate::{INCOMPLETE, Result, VIOLATED};
+use clap::Args;
+use onehelm_controller::Blueprint;
 use onehelm_lab::monotonic_ns;
 use onehelm_runtime::control::{self, Request};
+use onehelm_runtime::web;
 use onehelm_source::Diagnostic;
 use onehelm_system::Change;
-use std::net::Ipv4Addr;
+use page::Page;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 use summary::{Scene, Summary};
+use tank::Tank;
 
-/// Slow enough for a desktop that is busy with other things.
-const HEARTBEAT: &str = "pair.heartbeat=20ms";
+const SYSTEM: &str = include_str!("../../templates/tank.toml");
+const USUAL_PORT: u16 = 7480;
 const PATIENCE: Duration = Duration::from_secs(20);
 const DIAGRAM: &str = "         ┌─ a1 ── a2 ── a3 ─┐
-  dcn1 ──┤                  ├── dcn2
+  dcn1 ──┤  └─── gate ───┐  ├── dcn2
          └─ b1 ── b2 ── b3 ─┘";
 
 /// A long demo repeats the faults, so that no scene takes much longer than this.
@@ -66,11 +77,16 @@ impl Mishap {
         let nearest = if primary == "dcn1" { ["a1", "b1"] } else { ["a3", "b3"] };
         match self {
             Self::Crash => vec![format!("crash {primary}")],
-            Self::Split => vec!["fail a2".into(), "fail b2".into()],
+            Self::Split => self.switches().iter().map(|switch| format!("fail {switch}")).collect(),
             Self::LostHeartbeats => vec!["lose between dcn1 dcn2".into()],
             Self::Pause => vec![format!("pause {primary}")],
             Self::CutOff => nearest.map(|switch| format!("cut {primary} {switch}")).into(),
         }
+    }
+
+    /// Those that fail.
+    fn switches(self) -> &'static [&'static str] {
+        if let Self::Split = self { &["a2", "b2"] } else { &[] }
     }
 
     fn remedy(self, primary: &str) -> String {
@@ -82,35 +98,70 @@ impl Mishap {
     }
 }
 
-pub(crate) fn run(seconds: u32, json: bool) -> Result<ExitCode> {
-    let dir = scratch_dir()?;
-    let (file, listen) = (init::write_files(dir.path())?, (Ipv4Addr::LOCALHOST, 0).into());
+#[derive(Args)]
+pub(crate) struct DemoArgs {
+    /// How long to take. Every fault is shown, even if that takes a little longer
+    #[arg(long, value_name = "N", default_value_t = 15, value_parser = clap::value_parser!(u32).range(1..=3600))]
+    seconds: u32,
+    /// Where to serve the live page [default: port 7480 on loopback, or any that is free]
+    #[arg(long, value_name = "[IP:]PORT", value_parser = parse_listening)]
+    http: Option<SocketAddr>,
+    /// Print only the results, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn controller() -> Blueprint {
+    Blueprint::of::<example::Tank>()
+}
+
+pub(crate) fn run(args: &DemoArgs) -> Result<ExitCode> {
+    let (dir, any_port) = (scratch_dir()?, SocketAddr::from((Ipv4Addr::LOCALHOST, 0)));
+    let listener = match args.http {
+        Some(address) => web::listen(address),
+        None => web::listen((any_port.ip(), USUAL_PORT).into()).or_else(|_| web::listen(any_port)),
+    }?;
+    let cannot_run = |error| Diagnostic::error(format!("cannot run the demo: {error}"));
+    let (file, tank) = (dir.path().join("tank.toml"), Tank::start().map_err(cannot_run)?);
+    write(&file, SYSTEM)?;
     let cast = Cast {
         spawned: &["all".into()],
         awaited: &[],
-        listen,
+        listen: any_port,
         seed: 1,
+        controller: None,
+        options: &["--in-demo"],
         keeps_account: false,
-        is_narrated: !json,
+        is_narrated: !args.json,
     };
-    let mut stage = Stage::new(&file, &[HEARTBEAT.into()], dir, &cast)?;
+    // Nobody is there to acknowledge a node, should this machine stall at the wrong moment.
+    let settings =
+        [format!("device.tank.address={}", tank.address), "application.stale=resume".into()];
+    let mut stage = Stage::new(&file, &settings, dir, &cast)?;
+    let address = listener.local_addr().map_err(cannot_run)?;
+    let page = Page::serve(listener, &mut stage, tank.clone()).map_err(cannot_run)?;
+    stage.print(format_args!("Watch it at http://{address}/\n"));
+
     let mut scenes = Vec::new();
-    let played = play(&mut stage, Duration::from_secs(seconds.into()), &mut scenes);
-    let summary = Summary::new(scenes, &stage.close().1);
-    if json {
+    let played = play(&mut stage, &page, Duration::from_secs(args.seconds.into()), &mut scenes);
+    let writes = tank.writes();
+    let summary = Summary::new(scenes, &stage.close().1, writes);
+    if args.json {
         say(summary.as_json())
     } else {
         say(&summary)
     }
     match played {
-        _ if !summary.overlap.is_zero() => Ok(ExitCode::from(VIOLATED)),
+        _ if !summary.overlap.is_zero() || writes.of_older_terms > 0 => {
+            Ok(ExitCode::from(VIOLATED))
+        }
         Ok(()) => Ok(ExitCode::SUCCESS),
         Err(Halt::Interrupted) => Ok(ExitCode::from(INCOMPLETE)),
         Err(Halt::Broken(error)) => Err(error),
     }
 }
 
-/// Waits until both nodes say that a takeover is possible, and returns the primary.
+/// Waits until both nodes say that a takeover would lose nothing, and returns the primary.
 fn await_redundancy(stage: &mut Stage) -> Played<String> {
     let primary = stage.watch_for(PATIENCE, |stage| {
         let statuses = stage
@@ -118,9 +169,8 @@ fn await_redundancy(stage: &mut Stage) -> Played<String> {
             .ids()
             .take(2)
             .filter_map(|id| control::ask(&stage.system, id, Request::Status).ok()?.status);
-        let ready: Vec<_> = statuses
-            .filter(|status| status.takeover.as_ref().is_some_and(|takeover| takeover.possible))
-            .collect();
+        let ready: Vec<_> =
+            statuses.filter(|status| status.lack_of_redundancy().is_none()).collect();
         ready
             .iter()
             .find(|status| ready.len() == 2 && status.role == "primary")
@@ -133,10 +183,11 @@ fn await_redundancy(stage: &mut Stage) -> Played<String> {
     Ok(primary.ok_or(Diagnostic::error(cause))?)
 }
 
-fn play(stage: &mut Stage, length: Duration, scenes: &mut Vec<Scene>) -> Played<()> {
+fn play(stage: &mut Stage, page: &Page, length: Duration, scenes: &mut Vec<Scene>) -> Played<()> {
     let (end, pair) = (Instant::now() + length, &stage.system.pair);
     stage.print(format_args!(
-        "Two nodes and four witnesses, each a real process, on emulated switches.\n\
+        "Two nodes, four witnesses and a gate, each a real process, on emulated switches.\n\
+         A PID loop holds the level of a simulated tank, which is a Modbus device behind the gate.\n\
          The heartbeat is {}, and authority lasts for {}.\n\n{DIAGRAM}\n",
         pair.heartbeat,
         pair.authority()
@@ -162,11 +213,13 @@ fn play(stage: &mut Stage, length: Duration, scenes: &mut Vec<Scene>) -> Played<
         let changes =
             mishap.changes(&primary).into_iter().map(|text| Change::parse(&text, &stage.system));
         let struck_ns = stage.lab.apply_all(&changes.collect::<Result<Vec<_>>>()?)?;
+        page.mark(mishap.name(), mishap.switches());
         stage.watch_until(Instant::now() + SHORTEST_FAULT.max(slot / 3))?;
         scenes.push(Scene { fault: mishap.name(), struck_ns, mended_ns: monotonic_ns() });
 
         stage.announce(mishap.remedy(&primary));
         stage.lab.apply(Change::Heal)?;
+        page.heal();
         await_redundancy(stage)?;
         stage.watch_until(start + slot)?;
     }

@@ -1,5 +1,6 @@
 //! What the demo measured.
 
+use super::tank::Writes;
 use onehelm_lab::{Tenure, Timeline, monotonic_ns};
 use serde_json::{Value, json};
 use std::fmt;
@@ -16,6 +17,7 @@ pub(super) struct Summary {
     /// Each scene, with the tenure that ran when it was mended.
     outcomes: Vec<(Scene, Option<Tenure>)>,
     pub overlap: Duration,
+    writes: Writes,
 }
 
 impl Scene {
@@ -25,7 +27,7 @@ impl Scene {
 }
 
 impl Summary {
-    pub(super) fn new(scenes: Vec<Scene>, timeline: &Timeline) -> Self {
+    pub(super) fn new(scenes: Vec<Scene>, timeline: &Timeline, writes: Writes) -> Self {
         let outcome = |scene: Scene| {
             let at = scene.mended_ns;
             let ran = |tenure: &&Tenure| {
@@ -36,6 +38,7 @@ impl Summary {
         Self {
             outcomes: scenes.into_iter().map(outcome).collect(),
             overlap: timeline.overlap(monotonic_ns()),
+            writes,
         }
     }
 
@@ -52,7 +55,11 @@ impl Summary {
                 "takeover_ms": tenure.as_ref().and_then(|tenure| scene.takeover_ms(tenure)),
             })
         };
-        json!({"faults": self.outcomes.iter().map(fault).collect::<Vec<_>>(), "overlap_ms": self.overlap_ms()})
+        json!({
+            "faults": self.outcomes.iter().map(fault).collect::<Vec<_>>(),
+            "overlap_ms": self.overlap_ms(),
+            "writes": self.writes,
+        })
     }
 }
 
@@ -68,6 +75,12 @@ impl fmt::Display for Summary {
                 scene.takeover_ms(tenure).map_or("not needed".into(), |ms| format!("{ms:.1} ms"));
             writeln!(f, "{:17} {:9} {:<6} {takeover}", scene.fault, tenure.name, tenure.term)?;
         }
-        write!(f, "\nOverlap of authority, from the nodes' event logs: {} ms", self.overlap_ms())
+        let Writes { count, of_older_terms, steps_back, longest_gap_ms } = self.writes;
+        writeln!(f, "\nThe tank took {count} writes, at most {longest_gap_ms:.0} ms apart.")?;
+        writeln!(
+            f,
+            "Writes of an older term: {of_older_terms}. Steps back of the loop's counter: {steps_back}."
+        )?;
+        write!(f, "Overlap of authority, from the nodes' event logs: {} ms", self.overlap_ms())
     }
 }

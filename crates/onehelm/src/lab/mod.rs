@@ -9,6 +9,7 @@ use crate::output::{cannot_write, complain, create, say};
 use crate::units::parse_span;
 use crate::{INCOMPLETE, Result, VIOLATED};
 use clap::Args;
+use onehelm_controller::Blueprint;
 use onehelm_core::Span;
 use onehelm_lab::{Record, Tenure, Timeline, monotonic_ns};
 use onehelm_source::Diagnostic;
@@ -57,9 +58,12 @@ pub(crate) struct LabArgs {
     json: bool,
 }
 
-pub(crate) fn run(args: &LabArgs) -> Result<ExitCode> {
+pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let system = args.system.load()?;
     system.warnings.iter().for_each(complain);
+    controller
+        .iter()
+        .try_for_each(|controller| controller.check(system.application.as_ref()).map(drop))?;
     let scenario = args.scenario.as_ref().map(|path| Scenario::load(path, &system)).transpose()?;
     if scenario.as_ref().is_some_and(|scenario| scenario.open_ended) {
         return Err(Diagnostic::error("the lab draws no faults of its own")
@@ -72,6 +76,8 @@ pub(crate) fn run(args: &LabArgs) -> Result<ExitCode> {
         awaited,
         listen,
         seed,
+        controller,
+        options: &[],
         keeps_account: args.drawing.is_wanted(),
         is_narrated: !args.json && !is_quiet,
     };

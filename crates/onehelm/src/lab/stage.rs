@@ -2,6 +2,7 @@
 
 use crate::output::say;
 use crate::{Result, init, signals};
+use onehelm_controller::Blueprint;
 use onehelm_core::ParticipantId;
 use onehelm_lab::{Lab, Record, Setup, Timeline, monotonic_ns};
 use onehelm_report::inert;
@@ -39,6 +40,10 @@ pub(crate) struct Cast<'a> {
     pub awaited: &'a [String],
     pub listen: SocketAddr,
     pub seed: u64,
+    /// That of simulated nodes.
+    pub controller: Option<Blueprint>,
+    /// What else real processes are started with.
+    pub options: &'static [&'static str],
     pub keeps_account: bool,
     pub is_narrated: bool,
 }
@@ -52,9 +57,11 @@ pub(crate) struct Stage {
     pub awaited: Vec<ParticipantId>,
     interrupted: Arc<AtomicBool>,
     is_narrated: bool,
-    opened_ns: u64,
+    pub opened_ns: u64,
     /// How many records the commentary has dealt with.
     narrated: usize,
+    /// Is given each line of it, even if none is printed.
+    pub listener: Box<dyn Fn(String)>,
 }
 
 pub(crate) fn scratch_dir() -> Result<TempDir> {
@@ -84,26 +91,28 @@ impl Stage {
 
         let program = std::env::current_exe()
             .map_err(|error| Diagnostic::error(format!("cannot find this program: {error}")))?;
-        let file = file.to_owned();
+        let (file, options) = (file.to_owned(), cast.options);
         let launcher = move |name: &str| {
             let mut command = Command::new(&program);
             command
                 .arg("run")
                 .arg(&file)
                 .arg(name)
+                .args(options)
                 .args(overrides.iter().map(|setting| format!("--set={setting}")));
             command
         };
-        let Cast { listen, seed, keeps_account, is_narrated, .. } = *cast;
+        let Cast { listen, seed, controller, keeps_account, is_narrated, .. } = *cast;
         let setup = Setup {
             listen,
             spawned: (spawned.clone(), Box::new(launcher)),
             awaited: awaited.clone(),
+            controller,
             seed,
             keeps_account,
         };
         let (interrupted, lab) =
-            (signals::interruption_or_hangup()?, Lab::open(&system, system.key()?.0, setup)?);
+            (signals::interruption_or_hangup()?, Lab::open(&system, system.keys()?.0, setup)?);
         Ok(Self {
             lab,
             _dir: dir,
@@ -114,6 +123,7 @@ impl Stage {
             is_narrated,
             opened_ns: monotonic_ns(),
             narrated: 0,
+            listener: Box::new(drop),
         })
     }
 
@@ -121,7 +131,7 @@ impl Stage {
     pub(crate) fn start_all(&mut self) -> Result<()> {
         let ids: Vec<_> = self
             .system
-            .ids()
+            .all_ids()
             .filter(|&who| self.system.has_process(who) && !self.lab.is_foreign(who))
             .collect();
         ids.into_iter().rev().try_for_each(|who| self.lab.apply(Change::Start(who)).map(drop))
@@ -164,7 +174,7 @@ impl Stage {
         let mut records = self.lab.log().after(self.narrated);
         self.narrated += records.len();
         records.sort_by_key(|record| record.mono_ns);
-        for Record { mono_ns, name, event, role, term, reason, .. } in records {
+        for Record { mono_ns, name, event, role, term, reason, rest, .. } in records {
             let text = match (&*event, role, term, reason) {
                 (_, Some(role), Some(term), Some(reason)) if role == "primary" => {
                     format!("{name} is PRIMARY in term {term}: {reason}")
@@ -174,6 +184,9 @@ impl Stage {
                     if !self.spawned.iter().any(|&who| self.system.name(who) == name) =>
                 {
                     format!("{name} is a real process at {from}")
+                }
+                ("safe", ..) if rest.get("safe") == Some(&true.into()) => {
+                    format!("{name} writes the safe values")
                 }
                 ("refused", .., Some(why)) => format!("{name} cannot attach: {why}"),
                 _ => continue,
@@ -189,7 +202,9 @@ impl Stage {
 
     fn print_at(&self, mono_ns: u64, text: impl Display) {
         let seconds = mono_ns.saturating_sub(self.opened_ns) as f64 / 1e9;
-        self.print(format_args!("{seconds:7.3} s  {text}"));
+        let line = format!("{seconds:7.3} s  {text}");
+        self.print(&line);
+        (self.listener)(line);
     }
 
     pub(crate) fn print(&self, text: impl Display) {
@@ -204,9 +219,9 @@ fn participants(system: &System, names: &[String]) -> Result<Vec<ParticipantId>>
     let mut ids = Vec::new();
     for name in names {
         match system.find(name) {
-            Err(_) if name == "all" => ids.extend(system.ids()),
+            Err(_) if name == "all" => ids.extend(system.all_ids()),
             found => ids.push(found?),
         }
     }
-    Ok(system.ids().filter(|id| ids.contains(id) && system.has_process(*id)).collect())
+    Ok(system.all_ids().filter(|id| ids.contains(id) && system.has_process(*id)).collect())
 }

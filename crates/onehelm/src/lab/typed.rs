@@ -16,7 +16,8 @@ const LONGEST_LINE: u64 = 4096;
 const HELP: &str = "  fail SWITCH          cut A B              cut A to B
   lose, duplicate or delay TIME, then any of: N%, from A, to B, between A B, on NETWORK
   mend FAULT           heal
-  crash, start, pause, resume, stop, acknowledge or promote NAME
+  crash, start, pause, resume, stop, switchover, acknowledge or promote NAME
+  hang or lag NODE
   status               wait TIME            quit";
 
 fn lines() -> Receiver<String> {

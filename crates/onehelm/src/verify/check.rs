@@ -1,14 +1,15 @@
 //! `onehelm check`
 
-use super::model::{self, Files, Subject, refuse_unless};
+use super::model::{self, Files, Pair, Subject, refuse_unless};
+use super::proofs;
 use super::words::{self, number};
 use super::{CheckArgs, exit_code};
 use crate::Result;
 use crate::output::{complain, say, write};
 use onehelm_check::{Kind, Limit, Model, Options, Outcome, Verdict, check, diagram};
+use onehelm_controller::Blueprint;
 use onehelm_report::{Page, dot, inert, story};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Scenario, System};
 use onehelm_world::{Bounds, Explanation, PairModel, harden};
 use serde_json::{Value, json};
 use std::path::Path;
@@ -27,28 +28,36 @@ struct Findings {
     kind: String,
     /// For a system: what the verdict covers, and the path that is drawn.
     bounds: Option<Bounds>,
+    coverage: Vec<(&'static str, String)>,
     shown: Option<Explanation>,
     scenario: Option<String>,
 }
 
-pub(crate) fn run(args: &CheckArgs) -> Result<ExitCode> {
+pub(crate) fn run(args: &CheckArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let started = Instant::now();
-    let subject = Files::read(&args.model)?.load()?;
+    let subject = Files::read(&args.model, controller)?.load()?;
     let options = model::options(&args.model, Some(&args.search))?;
     let findings = match subject {
         Subject::Rebeca(model) => {
             refuse_unless(args.save_scenario.is_none(), "--save-scenario", "a system file")?;
             let outcome = check(&*model, &options);
             let (seconds, kind) = (started.elapsed().as_secs_f64(), model.dialect().to_string());
-            let findings =
-                Findings { outcome, seconds, kind, bounds: None, shown: None, scenario: None };
+            let findings = Findings {
+                outcome,
+                seconds,
+                kind,
+                bounds: None,
+                coverage: Vec::new(),
+                shown: None,
+                scenario: None,
+            };
             findings.publish(args, &options)?;
             args.dot.iter().try_for_each(|path| export(&*model, options.clone(), path))?;
             findings
         }
-        Subject::Pair(system, scenario) => {
+        Subject::Pair(pair) => {
             refuse_unless(args.dot.is_none(), "--dot", "a Rebeca model")?;
-            let findings = search_pair(&system, scenario, &options);
+            let findings = search_pair(*pair, &options);
             findings.publish(args, &options)?;
             findings
         }
@@ -60,14 +69,17 @@ pub(crate) fn run(args: &CheckArgs) -> Result<ExitCode> {
 pub(super) fn search(subject: Subject, options: &Options) -> Outcome {
     match subject {
         Subject::Rebeca(model) => check(&*model, options),
-        Subject::Pair(system, scenario) => search_pair(&system, scenario, options).outcome,
+        Subject::Pair(pair) => search_pair(*pair, options).outcome,
     }
 }
 
-fn search_pair(system: &System, scenario: Option<Scenario>, options: &Options) -> Findings {
-    let is_scripted = scenario.is_some();
-    let (started, model) = (Instant::now(), PairModel::new(system.clone(), scenario));
-    let mut outcome = check(&model, options);
+fn search_pair(pair: Pair, options: &Options) -> Findings {
+    let (started, mut options) = (Instant::now(), options.clone());
+    let proved = proofs::prove_all(&pair, &options);
+    options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
+    let (system, is_scripted) = (&pair.system, pair.scenario.is_some());
+    let model = PairModel::new(system.clone(), pair.scenario);
+    let mut outcome = check(&model, &options);
     let seconds = started.elapsed().as_secs_f64();
 
     // Two primaries are the worst news, however long the way to them.
@@ -79,14 +91,20 @@ fn search_pair(system: &System, scenario: Option<Scenario>, options: &Options) -
     let scenario = scenario
         .map(|found| if is_scripted { found } else { harden(system, found) }.to_text(system));
     let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
+    let witness = witness.filter(|_| proved.iter().all(|(_, part)| part.violations.is_empty()));
     let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
     for violation in &mut outcome.violations {
         violation.fault.detail =
             model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
         violation.trace = model.explain(&violation.trace).account.headlines;
     }
+    let mut coverage = model.bounds().in_words();
+    for (covered, part) in proved {
+        coverage.push(covered);
+        proofs::absorb(&mut outcome, part);
+    }
     let kind = format!("a pair under {}", system.pair.arbitration);
-    Findings { outcome, seconds, kind, bounds: Some(model.bounds()), shown, scenario }
+    Findings { outcome, seconds, kind, bounds: Some(model.bounds()), coverage, shown, scenario }
 }
 
 impl Findings {
@@ -96,13 +114,14 @@ impl Findings {
         let (states, transitions) = (number(outcome.states), number(outcome.transitions));
         let counts =
             format!("{states} states and {transitions} transitions in {seconds:.2} s ({kind})");
-        let bounds = self.bounds.as_ref().map(Bounds::in_words).unwrap_or_default();
+        let bounds = &self.coverage;
         let first = outcome.violations.first();
         if args.model.json {
             let mut json = words::outcome_json(outcome, *seconds);
             json["trace"] = first.map(|violation| words::trace_json(&violation.trace)).into();
             if let Some(bounds) = &self.bounds {
-                (json["bounds"], json["scenario"]) = (bounds_json(bounds), json!(self.scenario));
+                (json["bounds"], json["scenario"]) =
+                    (bounds_json(bounds, &self.coverage), json!(self.scenario));
             }
             say(json);
         } else {
@@ -149,7 +168,7 @@ impl Findings {
     }
 }
 
-fn bounds_json(bounds: &Bounds) -> Value {
+fn bounds_json(bounds: &Bounds, coverage: &[(&str, String)]) -> Value {
     let faults = bounds.faults.as_ref();
     json!({
         "faults": faults.map_or(0, |faults| faults.max),
@@ -162,7 +181,7 @@ fn bounds_json(bounds: &Bounds) -> Value {
         "races": bounds.races,
         "takeover_ms": bounds.takeover.millis(),
         "recovery_ms": bounds.recovery.millis(),
-        "words": Value::from_iter(bounds.in_words()),
+        "words": Value::from_iter(coverage.iter().cloned()),
     })
 }
 

@@ -4,6 +4,7 @@ mod arguments;
 pub(crate) mod check;
 pub(crate) mod merge;
 mod model;
+mod proofs;
 mod runs;
 mod shard;
 pub(crate) mod sim;

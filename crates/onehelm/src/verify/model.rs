@@ -5,6 +5,7 @@ use super::words::{mebibytes, number};
 use crate::Result;
 use crate::output::complain;
 use onehelm_check::{Options, Progress};
+use onehelm_controller::Blueprint;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
 use onehelm_system::{Scenario, System};
@@ -18,6 +19,7 @@ const MAX_FILE_BYTES: u64 = 4 * 1024 * 1024;
 /// A model's files, read once.
 pub(super) struct Files<'a> {
     args: &'a ModelArgs,
+    controller: Option<Blueprint>,
     model: Source,
     /// A system's scenario, or a Rebeca model's properties.
     companion: Option<Source>,
@@ -25,7 +27,13 @@ pub(super) struct Files<'a> {
 
 pub(super) enum Subject {
     Rebeca(Box<Rebeca>),
-    Pair(Box<System>, Option<Scenario>),
+    Pair(Box<Pair>),
+}
+
+pub(super) struct Pair {
+    pub system: System,
+    pub scenario: Option<Scenario>,
+    pub controller: Option<Blueprint>,
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
@@ -41,7 +49,7 @@ fn sibling_properties(model: &Path) -> Option<PathBuf> {
 }
 
 impl<'a> Files<'a> {
-    pub(super) fn read(args: &'a ModelArgs) -> Result<Self> {
+    pub(super) fn read(args: &'a ModelArgs, controller: Option<Blueprint>) -> Result<Self> {
         let file = args.file.display();
         let companion = if has_extension(&args.file, "toml") {
             refuse_unless(
@@ -62,6 +70,7 @@ impl<'a> Files<'a> {
         let read = |path: &Path| Source::read(path, MAX_FILE_BYTES);
         Ok(Self {
             args,
+            controller,
             model: read(&args.file)?,
             companion: companion.as_deref().map(read).transpose()?,
         })
@@ -82,8 +91,11 @@ impl<'a> Files<'a> {
                 .as_ref()
                 .map(|source| Scenario::parse(source, &system))
                 .transpose()?;
-            let warnings = system.warnings.clone();
-            return Ok((Subject::Pair(system.into(), scenario), warnings));
+            let (warnings, controller) = (system.warnings.clone(), self.controller);
+            controller
+                .map(|controller| controller.check(system.application.as_ref()))
+                .transpose()?;
+            return Ok((Subject::Pair(Pair { system, scenario, controller }.into()), warnings));
         }
         let settings = Settings {
             dialect: args.dialect.map(|dialect| match dialect {
@@ -113,7 +125,15 @@ impl<'a> Files<'a> {
         let texts = (self.model.text(), self.companion.as_ref().map(Source::text));
         let all = format!(
             "{:?}",
-            (env!("CARGO_PKG_VERSION"), texts, overrides, dialect, semantics, work)
+            (
+                env!("CARGO_PKG_VERSION"),
+                self.controller.map(|controller| controller.versions),
+                texts,
+                overrides,
+                dialect,
+                semantics,
+                work
+            )
         );
         Sha256::digest(all)[..8].iter().map(|byte| format!("{byte:02x}")).collect()
     }

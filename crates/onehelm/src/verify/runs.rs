@@ -1,5 +1,6 @@
 //! `onehelm sim` for a system file.
 
+use super::model::Pair;
 use super::shard::Part;
 use super::sim::{Results, Shrunk, Violation};
 use super::{SimArgs, words};
@@ -10,7 +11,7 @@ use onehelm_core::Span;
 use onehelm_lab::EventLog;
 use onehelm_report::story;
 use onehelm_source::Diagnostic;
-use onehelm_system::{Scenario, System};
+use onehelm_system::Scenario;
 use onehelm_world::{Account, Chronicle, Failure, Happening, Tally, Trial};
 use rayon::prelude::*;
 use std::io::Write;
@@ -21,8 +22,7 @@ use std::time::Instant;
 
 pub(super) fn run(
     args: &SimArgs,
-    system: &System,
-    scenario: Option<Scenario>,
+    Pair { ref system, scenario, controller }: Pair,
     part: Part,
     seeds: Range<u64>,
 ) -> Result<Results> {
@@ -33,8 +33,13 @@ pub(super) fn run(
         timeout => timeout.filter(|timeout| started.elapsed() > *timeout).map(|_| Limit::Time),
     };
     let duration = args.duration.unwrap_or_else(|| Trial::usual_duration(system, &scenario));
-    let trial =
-        Trial { system, scenario: &scenario, duration, is_called_off: &|| limit().is_some() };
+    let trial = Trial {
+        system,
+        controller,
+        scenario: &scenario,
+        duration,
+        is_called_off: &|| limit().is_some(),
+    };
 
     let (tally, failure) = run_all(args, trial, seeds.clone())?;
     let limit = limit().map(|limit| limit.to_string());

@@ -6,6 +6,7 @@ use super::words::number;
 use super::{SimArgs, exit_code, runs, walks};
 use crate::Result;
 use onehelm_check::Verdict;
+use onehelm_controller::Blueprint;
 use onehelm_report::inert;
 use onehelm_world::Tally;
 use serde::{Deserialize, Serialize};
@@ -49,8 +50,8 @@ pub(super) struct Shrunk {
     pub seed: u64,
 }
 
-pub(crate) fn run(args: &SimArgs) -> Result<ExitCode> {
-    let files = Files::read(&args.model)?;
+pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
+    let files = Files::read(&args.model, controller)?;
     let part = Part::new(
         "sim",
         files.fingerprint((args.seed, args.runs, args.steps, args.duration)),
@@ -60,7 +61,7 @@ pub(crate) fn run(args: &SimArgs) -> Result<ExitCode> {
     let seeds = args.seed.saturating_add(start)..args.seed.saturating_add(end);
     let results = match files.load()? {
         Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
-        Subject::Pair(system, scenario) => runs::run(args, &system, scenario, part, seeds)?,
+        Subject::Pair(pair) => runs::run(args, *pair, part, seeds)?,
     };
     Ok(results.exit_code())
 }
@@ -166,7 +167,7 @@ fn statistics(tally: &Tally) -> Vec<String> {
         Some(format!("{name} {}", tally.takeovers_us.quantile(*share)?))
     });
     let takeovers: Vec<_> = [number(tally.takeovers_us.count())].into_iter().chain(times).collect();
-    vec![
+    let mut lines = vec![
         format!(
             "simulated     {}, with {} faults",
             seconds(tally.simulated_us),
@@ -178,5 +179,13 @@ fn statistics(tally: &Tally) -> Vec<String> {
             seconds(tally.unavailable_us)
         ),
         format!("takeovers     {}", takeovers.join(", ")),
-    ]
+    ];
+    lines.extend((tally.cycles > 0).then(|| {
+        format!(
+            "cycles        {}; {} times a primary went on from stale state",
+            number(tally.cycles),
+            number(tally.stale_resumptions)
+        )
+    }));
+    lines
 }

@@ -9,6 +9,7 @@ use super::{SweepArgs, exit_code};
 use crate::Result;
 use crate::output::{complain, say};
 use onehelm_check::{Limit, Verdict};
+use onehelm_controller::Blueprint;
 use onehelm_report::inert;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -25,10 +26,10 @@ pub(super) struct Results {
     results: Vec<Value>,
 }
 
-pub(crate) fn run(args: &SweepArgs) -> Result<ExitCode> {
+pub(crate) fn run(args: &SweepArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let Vary { name, values, unit } = &args.vary;
     let (files, options) =
-        (Files::read(&args.model)?, model::options(&args.model, Some(&args.search))?);
+        (Files::read(&args.model, controller)?, model::options(&args.model, Some(&args.search))?);
     let load_in = |unit: &str, value: i64| files.load_with(Some(format!("{name}={value}{unit}")));
     let is_time = load_in(unit, *values.end()).is_err()
         && matches!(load_in("ms", *values.end()), Ok((Subject::Pair(..), _)));

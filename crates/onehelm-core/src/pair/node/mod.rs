@@ -1,5 +1,6 @@
 //! A controller of the pair: its state, and what it can be asked.
 
+mod application;
 mod operator;
 mod peer;
 mod roles;
@@ -13,12 +14,14 @@ use super::terms::Terms;
 use super::turn::Turn;
 use super::watch::Watch;
 use super::{
-    Answer, Command, Config, Effect, Effects, Epoch, Event, Input, Message, NrpId, Obstacle,
-    Outcome, Reason, Refusal, Rejoin, Role, Side, Standing, published,
+    Answer, Config, Effect, Effects, Epoch, Event, Input, Message, NrpId, Obstacle, Outcome,
+    Reason, Refusal, Rejoin, Role, Side, Standing, published,
 };
 use crate::relabel::relabel_fields;
 use crate::wire::{wire_enum, wire_struct};
 use crate::{Actor, BootId, Instant, Labels, Relabel, Route, Stamp, StoredTerms, Term};
+use application::Application;
+pub use application::Seat;
 use operator::Promotion;
 
 /// One of the two controllers.
@@ -33,7 +36,10 @@ pub struct Node {
     next_tick: Instant,
     /// It has run before, and must be acknowledged if the pair has carried on without it.
     returning: bool,
+    application: Application,
     promotion: Option<Promotion>,
+    /// It offers the role to its backup until this.
+    switchover_by: Option<Instant>,
     stopping: bool,
     /// While stopping, it waits for its peer no longer than this.
     leave_by: Option<Instant>,
@@ -48,8 +54,8 @@ enum Duty {
     PublishedPrimary(published::Primary),
 }
 
-relabel_fields!(Node: duty, terms, watch, election, next_tick, promotion, leave_by; side, boot, returning, stopping);
-wire_struct!(Node: side, boot, duty, terms, watch, election, next_tick, returning, promotion, stopping, leave_by);
+relabel_fields!(Node: duty, terms, watch, election, next_tick, promotion, switchover_by, leave_by; side, boot, returning, application, stopping);
+wire_struct!(Node: side, boot, duty, terms, watch, election, next_tick, returning, application, promotion, switchover_by, stopping, leave_by);
 wire_enum!(Duty:
     0 => Idle(duty), 1 => Backup(duty), 2 => Primary(duty),
     3 => PublishedBackup(duty), 4 => PublishedPrimary(duty),
@@ -91,7 +97,9 @@ impl Node {
             election: Election::new(now + config.lease()),
             next_tick: now,
             returning: config.rejoin == Rejoin::Acknowledge && stored.known > Term(0),
+            application: Application::new(config),
             promotion: None,
+            switchover_by: None,
             stopping: false,
             leave_by: None,
         };
@@ -155,6 +163,7 @@ impl Node {
             Duty::Primary(primary) => primary.takeover(config, &self.watch),
             Duty::PublishedPrimary(_) => Err(Obstacle::Unknown),
             _ if self.terms.ready(self.side).is_none() => Err(Obstacle::TermNotStored),
+            _ if self.is_too_stale(config, self.is_current(true)) => Err(Obstacle::NotInStep),
             Duty::Backup(backup) => backup.takeover(now, &self.watch),
             Duty::PublishedBackup(_) => Ok(()),
         }
@@ -225,9 +234,8 @@ fn echo_as_answer(stamp: Stamp) -> Answer {
 
 impl Actor for Node {
     type Config = Config;
-    type Message = Message;
-    type Command = Command;
-    type Event = Event;
+    type Input = Input;
+    type Effects = Effects;
 
     fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
         let (side, boot) = (self.side, self.boot);
@@ -237,10 +245,14 @@ impl Actor for Node {
 
         // First of all, so that nothing which queued up during a stall can revive the authority.
         if self.authority().is_some_and(|until| until <= now) {
-            self.lapse(&mut turn);
+            self.lapse(&mut turn, Reason::Lapsed);
         }
         self.dispatch(&mut turn, input);
         self.election.forget_past(&turn);
+        match &mut self.duty {
+            Duty::Primary(primary) => primary.finish_parting(&mut turn),
+            _ => self.end_switchover(&mut turn, Err(Refusal::NotPrimary)),
+        }
 
         if self.terms.record(side) != record {
             turn.effects.push(Effect::Store(self.terms.record(side)));
@@ -262,9 +274,16 @@ impl Actor for Node {
             _ => None,
         };
         let promotion = self.promotion.map(|promotion| promotion.decide_at);
-        [Some(self.next_tick), self.authority(), timeout, promotion, self.leave_by]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            Some(self.next_tick),
+            self.authority(),
+            timeout,
+            promotion,
+            self.switchover_by,
+            self.leave_by,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 }

@@ -1,10 +1,11 @@
 //! What a node does with an operator's commands.
 
+use super::application::Consent;
 use super::{Duty, Node};
 use crate::Instant;
 use crate::pair::idle::Idle;
 use crate::pair::turn::Turn;
-use crate::pair::{Command, Event, Reason, Refusal, Role, Standing};
+use crate::pair::{Command, Event, Hello, Place, Reason, Refusal, Role, Standing};
 use crate::relabel::relabel_fields;
 use crate::wire::wire_struct;
 
@@ -28,6 +29,10 @@ impl Node {
             }
             Command::Promote { force } => self.begin_promotion(turn, force),
             Command::Stop => self.stop(turn),
+            Command::Switchover => self.begin_switchover(turn),
+            Command::Fit(works) => self.on_fitness(turn, works),
+            Command::InStep(term, backup) => self.fall_in_step(term, backup),
+            Command::OutOfStep(term) => self.fall_out_of_step(turn, term),
         }
     }
 
@@ -35,11 +40,14 @@ impl Node {
         if self.leave_by.is_some_and(|leave_by| leave_by <= turn.now) {
             self.leave(turn);
         }
+        if self.switchover_by.is_some_and(|by| by <= turn.now) {
+            self.end_switchover(turn, Err(Refusal::NotTakenUp));
+        }
         if let Some(promotion) = self.promotion.filter(|promotion| promotion.decide_at <= turn.now)
         {
             match self.objection(turn, promotion) {
                 Some(refusal) => self.end_promotion(turn, Err(refusal)),
-                None => self.take_over(turn, Reason::Promoted),
+                None => self.take_over(turn, Reason::Promoted, false),
             }
         }
     }
@@ -50,6 +58,10 @@ impl Node {
                 self.returning = false;
                 let reason = Reason::Acknowledged;
                 self.enter(turn, Duty::Idle(Idle { reason, failed: false, ..idle }), reason);
+                Ok(())
+            }
+            _ if self.application.consent != Consent::Unasked => {
+                self.application.consent = Consent::Given;
                 Ok(())
             }
             _ => Err(Refusal::NotFailed),
@@ -74,10 +86,11 @@ impl Node {
         let mut peers_nrps = turn.config.candidates_of(peer).iter();
         let vouched =
             turn.has_witnesses() && peers_nrps.any(|&id| self.watch.reached(id).is_some());
-        let (cold, doubts) = (self.merit() == Standing::Cold, !promotion.force);
+        let (cold, doubts) = (self.is_cold(turn.config), !promotion.force);
         [
             (self.role() == Role::Failed, Refusal::Failed),
             (self.stopping, Refusal::Stopping),
+            (!self.application.works, Refusal::NoApplication),
             (self.watch.shows_peers_lease(), Refusal::PeerHoldsLease),
             (doubts && promotion.heard_peer, Refusal::PeerIsRunning),
             (doubts && !cold && !vouched, Refusal::PeerMayBePrimary),
@@ -95,6 +108,36 @@ impl Node {
 
     pub(super) fn end_promotion(&mut self, turn: &mut Turn, outcome: Result<(), Refusal>) {
         if self.promotion.take().is_some() {
+            turn.report(Event::Reply(outcome));
+        }
+    }
+
+    /// The primary leads on until its backup answers the offer, so one that is gone costs nothing.
+    fn begin_switchover(&mut self, turn: &mut Turn) {
+        let verdict = match self.duty {
+            _ if self.switchover_by.is_some() => Err(Refusal::Busy),
+            Duty::Primary(primary) => primary.may_hand_over(turn.config),
+            Duty::PublishedPrimary(_) => Err(Refusal::Published),
+            _ => Err(Refusal::NotPrimary),
+        };
+        if verdict.is_err() {
+            return turn.report(Event::Reply(verdict));
+        }
+        self.switchover_by = Some(turn.now + turn.config.authority());
+        self.next_tick = turn.now;
+    }
+
+    /// Whether this is the backup's answer to an offer of the role that still stands.
+    pub(super) fn takes_up_role(&self, turn: &Turn, hello: &Hello) -> bool {
+        let Duty::Primary(primary) = self.duty else { return false };
+        self.switchover_by.is_some()
+            && hello.standing == Standing::Warm(primary.term, Place::Backup)
+            && primary.has_equal(turn.config)
+            && self.election.may_vote(turn.now, hello)
+    }
+
+    pub(super) fn end_switchover(&mut self, turn: &mut Turn, outcome: Result<(), Refusal>) {
+        if self.switchover_by.take().is_some() {
             turn.report(Event::Reply(outcome));
         }
     }

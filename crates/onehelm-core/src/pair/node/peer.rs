@@ -1,5 +1,6 @@
 //! What a node does with its peer's messages.
 
+use super::application::Consent;
 use super::{Duty, Node};
 use crate::pair::backup::Backup;
 use crate::pair::turn::Turn;
@@ -33,6 +34,7 @@ impl Node {
             return false;
         }
         self.terms.saw_primary_in(term);
+        self.application.consent = Consent::Unasked;
         if self.role() == Role::Primary {
             self.fail(turn, Reason::Superseded, None);
         } else if self.returning {
@@ -42,7 +44,7 @@ impl Node {
     }
 
     fn on_heartbeat(&mut self, turn: &mut Turn, heartbeat: Heartbeat) {
-        let Heartbeat { term, stamp, backup, nrp } = heartbeat;
+        let Heartbeat { term, stamp, backup, nrp, offers_role, .. } = heartbeat;
         if !self.follows(turn, term, stamp) {
             return;
         }
@@ -50,7 +52,7 @@ impl Node {
         // A heartbeat for an earlier process may carry a view that the primary has long left.
         let is_careless = turn.config.sabotage.breaks(Rule::AdoptOnlyOwnView);
         if fit && (backup == Some(self.boot) || is_careless) {
-            let (backup, tick) = Backup::new(turn, term, nrp);
+            let (backup, tick) = Backup::new(turn, heartbeat);
             self.enter(turn, Duty::Backup(backup), Reason::Joined);
             self.next_tick = tick;
         } else {
@@ -60,6 +62,10 @@ impl Node {
         let reaches = self.watch.all_reached(turn.config);
         turn.tell_peer(Message::Ack(Ack { term, stamp, boot: self.boot, fit, reaches }));
         if self.role() == Role::Backup {
+            if offers_role && self.terms.ready(self.side).is_some() {
+                let hello = self.hello(turn);
+                turn.tell_peer(hello);
+            }
             // The spare candidates matter only once the NRP is in doubt.
             let trusted = nrp.map(|nrp| nrp.id).filter(|&id| self.watch.is_prompt(id));
             let candidates = turn.config.candidates_of(self.side.other()).iter().copied();
@@ -102,7 +108,7 @@ impl Node {
         self.election.canvass(turn.now);
         Message::Hello(Hello {
             stamp: turn.stamp(),
-            standing: self.standing(),
+            standing: self.standing(turn.config),
             spent: self.terms.spent(),
             floor: self.election.floor(),
         })
@@ -113,6 +119,9 @@ impl Node {
             // Only a node that was promoted in ignorance of later terms is this far behind.
             if self.term() < hello.floor {
                 self.stand_down(turn, Reason::Superseded);
+            } else if self.takes_up_role(turn, &hello) {
+                self.end_switchover(turn, Ok(()));
+                self.vote(turn, hello, Reason::SwitchedOver);
             }
             return;
         }
@@ -120,34 +129,36 @@ impl Node {
             return;
         }
         self.heard_idle_peer();
-        match election::winner(self.side, self.standing(), hello.standing) {
+        match election::winner(self.side, self.standing(turn.config), hello.standing) {
             // A backup would not say hello before its promise ends, which would slow a handover.
             Some(_) if hello.standing == Standing::Unfit => {
                 let hello = self.hello(turn);
                 turn.tell_peer_on(network, hello);
             }
             Some(side) if side != self.side && self.election.may_vote(turn.now, &hello) => {
-                self.vote(turn, hello)
+                self.vote(turn, hello, Reason::Voted)
             }
             Some(_) => {}
             None => self.leave(turn),
         }
     }
 
-    fn vote(&mut self, turn: &mut Turn, hello: Hello) {
+    fn vote(&mut self, turn: &mut Turn, hello: Hello, reason: Reason) {
         if hello.standing == Standing::Cold {
             self.returning = false;
         }
-        self.stand_down(turn, Reason::Voted);
+        self.stand_down(turn, reason);
         self.election.vote(turn.now, &hello);
-        turn.tell_peer(Message::Vote(Vote { stamp: hello.stamp, spent: self.terms.spent() }));
+        let (stamp, spent, vouches) =
+            (hello.stamp, self.terms.spent(), self.vouches_for(turn.config, &hello));
+        turn.tell_peer(Message::Vote(Vote { stamp, spent, vouches }));
     }
 
     fn on_vote(&mut self, turn: &mut Turn, vote: Vote) {
         if self.role() != Role::Primary && turn.is_fresh(vote.stamp) && self.election.counts(&vote)
         {
             self.terms.stay_above(vote.spent);
-            self.take_over(turn, Reason::Elected);
+            self.take_over(turn, Reason::Elected, vote.vouches);
         }
     }
 }

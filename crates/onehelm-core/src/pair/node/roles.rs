@@ -1,16 +1,17 @@
 //! Every change of a node's role goes through here.
 
+use super::application::Consent;
 use super::{Duty, Node};
 use crate::pair::idle::{Comeback, Idle};
 use crate::pair::primary::Primary;
 use crate::pair::turn::{Change, Turn};
 use crate::pair::watch::Watch;
-use crate::pair::{Arbitration, Event, Place, Reason, Rejoin, Role, Standing, published};
+use crate::pair::{Arbitration, Config, Event, Place, Reason, Rejoin, Role, Standing, published};
 
 impl Node {
     pub(super) fn apply(&mut self, turn: &mut Turn, change: Option<Change>) {
         match change {
-            Some(Change::TakeOver(reason)) => self.take_over(turn, reason),
+            Some(Change::TakeOver(reason)) => self.take_over(turn, reason, false),
             Some(Change::StandDown(reason)) => self.stand_down(turn, reason),
             Some(Change::Fail(reason)) => self.fail(turn, reason, None),
             None => {}
@@ -19,27 +20,37 @@ impl Node {
 
     /// Whether the node is able and willing to lead or follow.
     pub(super) fn is_fit(&self) -> bool {
-        self.role() != Role::Failed && !self.stopping && !self.terms.is_stuck(self.side)
+        self.role() != Role::Failed
+            && !self.stopping
+            && self.application.works
+            && !self.terms.is_stuck(self.side)
     }
 
     /// The right to the role that the node's past gives it, fit or not.
-    pub(super) fn merit(&self) -> Standing {
+    pub(super) fn merit(&self, config: &Config) -> Standing {
         let place = match self.duty {
             Duty::Idle(idle) => return idle.standing,
             Duty::Backup(_) | Duty::PublishedBackup(_) => Place::Backup,
-            Duty::Primary(primary) if !primary.has_backup() => Place::Alone,
+            Duty::Primary(primary) if !primary.has_equal(config) => Place::Alone,
             Duty::Primary(_) | Duty::PublishedPrimary(_) => Place::Deposed,
         };
         Standing::Warm(self.term(), place)
     }
 
-    pub(super) fn standing(&self) -> Standing {
-        if self.is_fit() { self.merit() } else { Standing::Unfit }
+    pub(super) fn standing(&self, config: &Config) -> Standing {
+        if self.is_fit() { self.merit(config) } else { Standing::Unfit }
     }
 
     /// Becomes primary, if the next term is stored. If not, whatever called for it is asked again.
-    pub(super) fn take_over(&mut self, turn: &mut Turn, reason: Reason) {
+    pub(super) fn take_over(&mut self, turn: &mut Turn, reason: Reason, is_vouched: bool) {
         let Some(term) = self.terms.ready(self.side).filter(|_| self.is_fit()) else { return };
+        let by_claim = !matches!(reason, Reason::Elected | Reason::Promoted);
+        let is_current =
+            turn.config.application.is_some() && (is_vouched || self.is_current(by_claim));
+        if reason != Reason::Promoted && self.withholds(turn, is_current) {
+            return;
+        }
+        self.application.consent = Consent::Unasked;
         self.terms.saw_primary_in(term);
         self.election.close(turn.now, term);
         self.returning = false;
@@ -52,7 +63,7 @@ impl Node {
             let primary = published::Primary::new(turn, term, choice);
             self.enter(turn, Duty::PublishedPrimary(primary), reason);
         } else {
-            self.enter(turn, Duty::Primary(Primary::new(turn, term)), reason);
+            self.enter(turn, Duty::Primary(Primary::new(turn, term, is_current)), reason);
             self.next_tick = turn.now;
         }
         self.end_promotion(turn, Ok(()));
@@ -62,17 +73,17 @@ impl Node {
     pub(super) fn stand_down(&mut self, turn: &mut Turn, reason: Reason) {
         let idle = match self.duty {
             Duty::Idle(idle) if idle.failed => Idle { comeback: None, ..idle },
-            _ => Idle { reason, standing: self.merit(), failed: false, comeback: None },
+            _ => Idle { reason, standing: self.merit(turn.config), failed: false, comeback: None },
         };
         self.enter(turn, Duty::Idle(idle), idle.reason);
     }
 
-    pub(super) fn lapse(&mut self, turn: &mut Turn) {
+    pub(super) fn lapse(&mut self, turn: &mut Turn, reason: Reason) {
         let comeback = match self.duty {
             Duty::Primary(primary) => Comeback::new(turn, primary.exposure),
             _ => None,
         };
-        self.fail(turn, Reason::Lapsed, comeback);
+        self.fail(turn, reason, comeback);
     }
 
     pub(super) fn fail(&mut self, turn: &mut Turn, reason: Reason, comeback: Option<Comeback>) {
@@ -80,7 +91,7 @@ impl Node {
         self.returning = false;
         self.enter(
             turn,
-            Duty::Idle(Idle { reason, standing: self.merit(), failed, comeback }),
+            Duty::Idle(Idle { reason, standing: self.merit(turn.config), failed, comeback }),
             reason,
         );
     }

@@ -1,8 +1,8 @@
 //! What a node does when time passes.
 
 use super::{Duty, Node};
-use crate::pair::Request;
 use crate::pair::turn::Turn;
+use crate::pair::{Request, Role};
 
 impl Node {
     pub(super) fn on_timer(&mut self, turn: &mut Turn) {
@@ -24,17 +24,22 @@ impl Node {
         let on_time = self.next_tick + heartbeat;
         self.next_tick = if turn.now < on_time { on_time } else { turn.now + heartbeat };
 
+        let is_able = self.role() != Role::Failed && self.application.works;
+        let is_overdue = matches!(self.duty, Duty::Backup(backup) if backup.is_overdue(turn.now));
+        let is_withheld = is_overdue && self.withholds(turn, self.is_current(true));
         let change = match &mut self.duty {
-            Duty::Primary(primary) => return primary.round(turn, &mut self.watch),
+            Duty::Primary(primary) => {
+                return primary.round(turn, &mut self.watch, self.switchover_by.is_some());
+            }
             Duty::PublishedPrimary(primary) => return primary.tick(turn),
             Duty::PublishedBackup(backup) => backup.tick(turn),
-            Duty::Idle(idle) => idle.tick(turn, &mut self.watch, self.promotion.is_some()),
+            Duty::Idle(idle) => idle.tick(turn, &mut self.watch, self.promotion.is_some(), is_able),
             Duty::Backup(backup) => {
-                let has_term = self.terms.ready(self.side).is_some();
+                let may_lead = self.terms.ready(self.side).is_some() && !is_withheld && is_able;
                 if self.promotion.is_some() {
                     turn.config.nrps().for_each(|nrp| turn.ask(nrp, Request::Inquire));
                 }
-                backup.tick(turn, &mut self.watch, &mut self.next_tick, has_term)
+                backup.tick(turn, &mut self.watch, &mut self.next_tick, may_lead)
             }
         };
         self.apply(turn, change);

@@ -1,0 +1,78 @@
+//! What the author of a controller implements.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::time::Duration;
+
+/// A cyclic controller. The value itself is its state, and [`Default`] gives the initial one.
+///
+/// The state is saved and replicated after each cycle, so a takeover goes on from all that
+/// `Serialize` writes, and from nothing else. Keep [`Controller::cycle`] free of I/O, clocks and
+/// chance: then `sim` and `check` see what the plant sees.
+pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
+    /// Raise this whenever the state's fields or their meaning change.
+    const VERSION: u32;
+
+    /// The oldest version of state that [`Controller::upgrade`] reads. Any other is refused.
+    const OLDEST_VERSION: u32 = Self::VERSION;
+
+    /// A struct whose fields are named after inputs of the system file, or `()`.
+    ///
+    /// An `Option` is `None` while its device does not answer. If any other field's device does not,
+    /// the cycle is left out.
+    type Inputs: DeserializeOwned;
+
+    /// A struct whose fields are named after all the outputs of the system file, or `()`.
+    type Outputs: Serialize + Default;
+
+    /// Works out one cycle.
+    fn cycle(&mut self, inputs: &Self::Inputs, cycle: Cycle) -> Self::Outputs;
+
+    /// What must hold after every cycle. `check` proves it and `sim` tests it. On a plant, outputs
+    /// for which it fails do not leave.
+    fn is_safe(&self, _inputs: &Self::Inputs, _outputs: &Self::Outputs) -> bool {
+        true
+    }
+
+    /// Converts the state of an earlier version, when this node takes over from one that runs it.
+    fn upgrade(_old: OldState<'_>) -> Option<Self> {
+        None
+    }
+}
+
+/// What a controller knows of a cycle, besides its inputs.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Cycle {
+    /// `application.cycle` in the system file.
+    pub period: Duration,
+    /// The term of this primary. It rises with each takeover.
+    pub term: u64,
+}
+
+impl Cycle {
+    /// A cycle, for a controller's own tests.
+    pub fn new(period: Duration, term: u64) -> Self {
+        Self { period, term }
+    }
+}
+
+/// The state of an earlier version of a controller.
+#[derive(Clone, Copy, Debug)]
+pub struct OldState<'a> {
+    pub(crate) version: u32,
+    pub(crate) bytes: &'a [u8],
+}
+
+impl OldState<'_> {
+    /// Its version.
+    pub fn version(&self) -> u32 {
+        self.version
+    }
+
+    /// Reads it as a type that has the fields of that version, in their order.
+    pub fn read<T: DeserializeOwned>(&self) -> Option<T> {
+        let (state, rest) = postcard::take_from_bytes(self.bytes).ok()?;
+        rest.is_empty().then_some(state)
+    }
+}

@@ -1,0 +1,61 @@
+//! Runs a controller that is part of this program.
+
+use super::{Line, unreadable};
+use crate::journal::Scribe;
+use onehelm_controller::{Blueprint, Program, Trouble};
+use onehelm_core::plant::{Answer, Call};
+use onehelm_system::Application;
+use serde_json::json;
+use std::sync::Arc;
+
+/// Runs until the node ends or the controller cannot go on, which costs the node its role.
+pub(crate) fn run_controller(
+    blueprint: Blueprint,
+    application: Arc<Application>,
+    mut line: Line,
+    scribe: &Scribe,
+) {
+    let mut last = None;
+    let mut report = |trouble: Option<Trouble>| {
+        if trouble.as_ref().map(std::mem::discriminant) != last {
+            last = trouble.as_ref().map(std::mem::discriminant);
+            let problem = trouble.map(|trouble| trouble.to_string());
+            let words =
+                problem.as_ref().map_or("the controller gives outputs again".into(), |why| {
+                    format!("there are no outputs: {why}")
+                });
+            scribe.remark("controller", json!({"problem": problem}), words);
+        }
+    };
+    match line.call(Call::Attach(blueprint.versions)) {
+        Some(Answer::Unreadable(version)) => {
+            return report(Some(Trouble::State(unreadable(version, blueprint.versions))));
+        }
+        Some(_) => {}
+        None => return,
+    }
+    let mut program = blueprint.start(application);
+    while let Some(outcome) = cycle(&mut program, &mut line) {
+        let is_fatal = matches!(outcome, Err(Trouble::State(_)));
+        report(outcome.err());
+        if is_fatal {
+            return line.detach();
+        }
+    }
+}
+
+/// Waits for a cycle as primary, and works it out. Gives `None` once the node has ended.
+fn cycle(program: &mut Program, line: &mut Line) -> Option<Result<(), Trouble>> {
+    let worked = loop {
+        if let Answer::Cycle(permit, resume, inputs) = line.call(Call::Next)? {
+            let resumed = resume.map_or(Ok(()), |resume| program.resume(resume.state));
+            break resumed.and_then(|()| program.cycle(inputs, permit.term));
+        }
+    };
+    let worked = match worked {
+        Ok(worked) => worked,
+        Err(trouble) => return Some(Err(trouble)),
+    };
+    line.call(Call::Save(worked.state, worked.outputs.clone().ok()))?;
+    Some(worked.outputs.map(drop))
+}

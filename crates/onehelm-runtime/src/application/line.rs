@@ -1,0 +1,178 @@
+//! An application's calls on its executive. One tray goes to and fro, so the real-time end never allocates.
+
+use crate::queue::{Receiver, Sender, queue};
+use onehelm_core::plant::{Answer, Call, Config, Input, Inputs, Resume, Saved};
+use std::io;
+use std::mem::take;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// A call or an answer is kept with empty slices, and their bytes beside it.
+#[derive(Default)]
+struct Tray {
+    call: Option<Call<'static>>,
+    answer: Option<Answer<'static>>,
+    state: Vec<u8>,
+    values: Vec<u8>,
+}
+
+fn fill(room: &mut Vec<u8>, bytes: &[u8]) -> &'static [u8] {
+    room.clear();
+    room.extend_from_slice(bytes);
+    &[]
+}
+
+/// The last cycle's inputs, which devices gave them, and its outputs.
+#[derive(Clone, Default)]
+pub(crate) struct Latest(Arc<Mutex<(Vec<u8>, u8, Vec<u8>)>>);
+
+impl Latest {
+    pub(crate) fn get(&self) -> (Vec<u8>, u8, Vec<u8>) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+/// The application's end.
+pub(crate) struct Line {
+    calls: Sender<Tray>,
+    answers: Receiver<Tray>,
+    tray: Tray,
+    pub latest: Latest,
+}
+
+/// The executive's end.
+pub(crate) struct Counter {
+    calls: Receiver<Tray>,
+    answers: Sender<Tray>,
+    /// While a call waits for its answer.
+    tray: Option<Tray>,
+}
+
+pub(crate) fn line(config: &Config) -> io::Result<(Line, Counter)> {
+    let ((call, called), (answer, answered)) = (queue(4)?, queue(1)?);
+    let values = Vec::with_capacity(config.input_bytes().max(config.output_bytes()));
+    let tray = Tray { state: Vec::with_capacity(config.max_state), values, ..Tray::default() };
+    Ok((
+        Line { calls: call, answers: answered, tray, latest: Latest::default() },
+        Counter { calls: called, answers: answer, tray: None },
+    ))
+}
+
+impl Line {
+    /// Gives `None` once the node has ended.
+    pub(crate) fn call(&mut self, call: Call) -> Option<Answer<'_>> {
+        let mut tray = take(&mut self.tray);
+        tray.call = Some(match call {
+            Call::Attach(versions) => Call::Attach(versions),
+            Call::Next => Call::Next,
+            Call::Save(state, outputs) => Call::Save(
+                fill(&mut tray.state, state),
+                outputs.map(|outputs| fill(&mut tray.values, outputs)),
+            ),
+        });
+        self.calls.send(tray).then_some(())?;
+        self.tray = self.answers.wait()?;
+
+        let answer = match self.tray.answer.take()? {
+            Answer::Cycle(permit, resume, inputs) => {
+                let state = |resume: Resume| {
+                    resume.state.map(|saved| Saved { bytes: &self.tray.state, ..saved })
+                };
+                let resume = resume.map(|resume| Resume { state: state(resume), ..resume });
+                Answer::Cycle(permit, resume, Inputs { bytes: &self.tray.values, ..inputs })
+            }
+            answer => answer,
+        };
+        // A cycle does not wait for whoever is looking.
+        if let Ok(mut latest) = self.latest.0.try_lock() {
+            match (call, answer) {
+                (_, Answer::Cycle(.., inputs)) => {
+                    fill(&mut latest.0, inputs.bytes);
+                    latest.1 = inputs.answered;
+                }
+                (Call::Save(_, outputs), Answer::Permit(permit)) if permit.until.is_some() => {
+                    _ = fill(&mut latest.2, outputs.unwrap_or_default())
+                }
+                _ => {}
+            }
+        }
+        Some(answer)
+    }
+
+    pub(crate) fn detach(&mut self) {
+        self.calls.send(Tray::default());
+    }
+}
+
+/// A call that is being handled, with the bytes of a save. Its answer has none, so the tray can do without them.
+pub(crate) struct Visit(Tray);
+
+impl Visit {
+    pub(crate) fn input(&self) -> Input<'_> {
+        match self.0.call {
+            Some(Call::Save(_, outputs)) => {
+                Input::Call(Call::Save(&self.0.state, outputs.map(|_| &self.0.values[..])))
+            }
+            Some(call) => Input::Call(call),
+            None => Input::Detached,
+        }
+    }
+}
+
+impl Counter {
+    pub(crate) fn next_visit(&mut self) -> Option<Visit> {
+        let mut tray = self.calls.take()?;
+        let visit = match tray.call {
+            Some(Call::Save(..)) | None => take(&mut tray),
+            call => Tray { call, ..Tray::default() },
+        };
+        self.tray = visit.call.map(|_| tray);
+        Some(Visit(visit))
+    }
+
+    pub(crate) fn end_visit(&mut self, Visit(visit): Visit) {
+        if let (Some(Call::Save(..)), Some(tray)) = (visit.call, &mut self.tray) {
+            (tray.state, tray.values) = (visit.state, visit.values);
+        }
+        self.hand_back();
+    }
+
+    pub(crate) fn answer(&mut self, answer: Answer) {
+        let Some(tray) = &mut self.tray else { return };
+        tray.answer = Some(match answer {
+            Answer::Unreadable(version) => Answer::Unreadable(version),
+            Answer::Permit(permit) => Answer::Permit(permit),
+            Answer::Cycle(permit, resume, inputs) => {
+                let mut state = |resume: Resume| {
+                    resume.state.map(|saved| Saved {
+                        version: saved.version,
+                        bytes: fill(&mut tray.state, saved.bytes),
+                    })
+                };
+                let resume =
+                    resume.map(|resume| Resume { state: state(resume), is_stale: resume.is_stale });
+                Answer::Cycle(
+                    permit,
+                    resume,
+                    Inputs {
+                        bytes: fill(&mut tray.values, inputs.bytes),
+                        answered: inputs.answered,
+                    },
+                )
+            }
+        });
+    }
+
+    /// Sends the tray back, if it has its answer.
+    pub(crate) fn hand_back(&mut self) {
+        if let Some(tray) = self.tray.take_if(|tray| tray.answer.is_some()) {
+            self.answers.send(tray);
+        }
+    }
+}
+
+impl AsFd for Counter {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.calls.as_fd()
+    }
+}

@@ -1,0 +1,108 @@
+//! Serves an application on the control socket. `docs/applications.md` gives the protocol.
+
+use super::{Line, unreadable};
+use crate::control::read_json;
+use onehelm_controller::signals::{self, Signals};
+use onehelm_core::plant::{Answer, Call, Permit, Versions};
+use onehelm_system::Application;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::os::unix::net::UnixStream;
+
+/// An application's first request.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Attach {
+    version: u32,
+    oldest_version: Option<u32>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case", deny_unknown_fields)]
+enum Request {
+    Next {},
+    Save {
+        #[serde(default)]
+        state_bytes: usize,
+        outputs: Option<Signals>,
+    },
+}
+
+type Client<'a> = BufReader<&'a UnixStream>;
+
+/// Serves it until it goes. The watchdog minds how long it takes, so the socket needs no time-out.
+pub(crate) fn attend(
+    client: &mut Client,
+    attach: Attach,
+    application: &Application,
+    line: &mut Line,
+) -> io::Result<()> {
+    let versions = Versions {
+        oldest: attach.oldest_version.unwrap_or(attach.version).min(attach.version),
+        newest: attach.version,
+    };
+    let permit = match line.call(Call::Attach(versions)).ok_or(ErrorKind::BrokenPipe)? {
+        Answer::Unreadable(version) => return refuse(client, &unreadable(version, versions)),
+        Answer::Permit(permit) | Answer::Cycle(permit, ..) => permit,
+    };
+    let mut greeting = describe(permit);
+    (greeting["cycle_ns"], greeting["max_state"]) =
+        (application.config.cycle.nanos().into(), application.config.max_state.into());
+    let outcome = reply(client, &greeting, &[]).and_then(|()| serve(client, application, line));
+    line.detach();
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::InvalidData => refuse(client, &error.to_string()),
+        outcome => outcome,
+    }
+}
+
+fn serve(client: &mut Client, application: &Application, line: &mut Line) -> io::Result<()> {
+    let invalid = |why: String| io::Error::new(ErrorKind::InvalidData, why);
+    client.get_ref().set_read_timeout(None)?;
+    client.get_ref().set_write_timeout(None)?;
+    let (mut state, mut bytes, most) = (Vec::new(), Vec::new(), application.config.max_state);
+    loop {
+        let call = match read_json(client)? {
+            Request::Next {} => Call::Next,
+            Request::Save { state_bytes, .. } if state_bytes > most => {
+                return Err(invalid(format!(
+                    "the state has {state_bytes} bytes, and `application.max_state` is {most}"
+                )));
+            }
+            Request::Save { state_bytes, outputs } => {
+                state.resize(state_bytes, 0);
+                client.read_exact(&mut state)?;
+                let encode = |outputs| signals::encode_outputs(application, outputs, &mut bytes);
+                outputs.iter().try_for_each(encode).map_err(invalid)?;
+                Call::Save(&state, outputs.map(|_| &bytes[..]))
+            }
+        };
+        match line.call(call).ok_or(ErrorKind::BrokenPipe)? {
+            Answer::Cycle(permit, resume, inputs) => {
+                let mut answer = describe(permit);
+                let saved = resume.and_then(|resume| resume.state);
+                answer["inputs"] = signals::inputs(application, inputs).into();
+                answer["resume"] = json!(resume.map(|resume| json!({"version": saved.map(|saved| saved.version), "stale": resume.is_stale})));
+                let state = saved.map_or(&[][..], |saved| saved.bytes);
+                answer["state_bytes"] = state.len().into();
+                reply(client, &answer, state)?;
+            }
+            Answer::Permit(permit) => reply(client, &describe(permit), &[])?,
+            Answer::Unreadable(_) => unreachable!("only an attach is answered so"),
+        }
+    }
+}
+
+fn describe(permit: Permit) -> Value {
+    json!({"refused": null, "role": permit.role.name(), "term": permit.term.0, "until_ns": permit.until.map(|until| until.nanos())})
+}
+
+fn refuse(client: &Client, why: &str) -> io::Result<()> {
+    reply(client, &json!({"refused": why}), &[])
+}
+
+fn reply(client: &Client, line: &Value, state: &[u8]) -> io::Result<()> {
+    let mut stream = *client.get_ref();
+    stream.write_all(format!("{line}\n").as_bytes())?;
+    stream.write_all(state)
+}

@@ -1,0 +1,12 @@
+//! The plant's side of a participant: a node's executive, a gate, and the devices behind either.
+
+mod device;
+mod executive;
+mod gate;
+mod liaison;
+mod modbus;
+
+pub(crate) use device::{DeviceEnd, Problem};
+pub(crate) use executive::ExecutiveDriver;
+pub(crate) use gate::{GateCounts, GateDriver};
+pub(crate) use liaison::{NodeEnd, Word, liaison};

@@ -1,0 +1,142 @@
+//! A status in Prometheus's text format.
+
+use crate::control::Status;
+use onehelm_controller::signals::Signals;
+use onehelm_core::pair::Role;
+
+struct Metrics<'a> {
+    name: &'a str,
+    text: String,
+}
+
+type Labels<'a> = Vec<(&'static str, &'a str)>;
+
+impl Metrics<'_> {
+    /// A name that ends in `_total` is a counter's. A family with no samples is left out.
+    fn family<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl IntoIterator<Item = (Labels<'a>, f64)>,
+    ) {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let mut head = format!("# HELP onehelm_{name} {help}\n# TYPE onehelm_{name} {kind}\n");
+        for (labels, value) in samples {
+            // Every value is a name from the system file or one of ours, so none has anything to escape.
+            let labels: String =
+                labels.iter().map(|(label, value)| format!(",{label}=\"{value}\"")).collect();
+            self.text += &format!(
+                "{}onehelm_{name}{{participant=\"{}\"{labels}}} {value}\n",
+                std::mem::take(&mut head),
+                self.name
+            );
+        }
+    }
+
+    fn single(&mut self, name: &str, help: &str, value: Option<f64>) {
+        self.family(name, help, value.map(|value| (Vec::new(), value)));
+    }
+
+    fn signals(&mut self, name: &str, help: &str, signals: &Signals) {
+        let number = |value: &serde_json::Value| value.as_f64().or(value.as_bool().map(f64::from));
+        self.family(
+            name,
+            help,
+            signals
+                .iter()
+                .filter_map(|(signal, value)| Some((vec![("signal", &**signal)], number(value)?))),
+        );
+    }
+}
+
+pub(super) fn render(status: &Status) -> String {
+    let mut metrics = Metrics { name: &status.name, text: String::new() };
+    let roles = if status.takeover.is_some() {
+        Role::ALL.map(Role::name).into()
+    } else {
+        vec![&*status.role]
+    };
+    metrics.family(
+        "build_info",
+        "The version of onehelm.",
+        [(vec![("version", env!("CARGO_PKG_VERSION"))], 1.0)],
+    );
+    metrics.family(
+        "role",
+        "Whether the participant has this role.",
+        roles.into_iter().map(|role| (vec![("role", role)], (role == status.role).into())),
+    );
+    metrics.single(
+        "term",
+        "The term that it leads or follows, or else the highest that it knows.",
+        Some(status.term as f64),
+    );
+    metrics.single(
+        "authority_seconds",
+        "How much longer a primary may drive outputs.",
+        status.authority_ms.map(|left| left / 1e3),
+    );
+    metrics.single(
+        "takeover_possible",
+        "Whether the backup would take over now.",
+        status.takeover.as_ref().map(|takeover| takeover.possible.into()),
+    );
+    metrics.single(
+        "disk_ok",
+        "Whether terms can be stored.",
+        Some(status.disk_error.is_none().into()),
+    );
+    let paths = status.paths.iter().map(|path| {
+        (
+            vec![("to", &*path.to), ("network", &path.network), ("channel", &path.channel)],
+            path.healthy.into(),
+        )
+    });
+    metrics.family("path_up", "Whether authentic datagrams arrive over the path.", paths);
+    let rejected =
+        status.rejected.by_cause().map(|(cause, count)| (vec![("cause", cause)], count as f64));
+    metrics.family("datagrams_rejected_total", "Datagrams that were dropped.", rejected);
+    let devices = status
+        .devices
+        .iter()
+        .map(|device| (vec![("device", &*device.name)], device.problem.is_none().into()));
+    metrics.family("device_up", "Whether the device answers as it should.", devices);
+    if let Some(application) = &status.application {
+        metrics.single(
+            "application_up",
+            "Whether the application is attached and does not hang.",
+            Some(application.works.into()),
+        );
+        metrics.single(
+            "backup_in_step",
+            "Whether the backup holds the state behind every output.",
+            Some((application.replication == "in_step").into()),
+        );
+        metrics.single(
+            "cycles_total",
+            "Cycles completed as primary.",
+            Some(application.cycles as f64),
+        );
+        metrics.single(
+            "state_bytes",
+            "The length of the state that is held.",
+            Some(application.state_bytes as f64),
+        );
+        metrics.signals("input", "A primary's last input.", &application.inputs);
+        metrics.signals("output", "A primary's last output.", &application.outputs);
+    }
+    if let Some(gate) = status.gate {
+        metrics.single(
+            "gate_safe",
+            "Whether the device has its safe values.",
+            Some(gate.safe.into()),
+        );
+        let writes = [("passed", gate.passed), ("deposed", gate.deposed), ("late", gate.late)];
+        metrics.family(
+            "gate_writes_total",
+            "Writes, by what became of them.",
+            writes.map(|(fate, count)| (vec![("fate", fate)], count as f64)),
+        );
+    }
+    metrics.text
+}

@@ -1,0 +1,121 @@
+//! The `[gate]` tables.
+
+use super::{Device, TIMES};
+use crate::Participant;
+use crate::addresses::AddressBook;
+use crate::document::{Item, Result, check_name};
+use crate::pair::Pair;
+use onehelm_core::plant::GateConfig;
+use onehelm_core::{MAX_NETWORKS, Span};
+use onehelm_source::did_you_mean;
+
+/// What stands between the nodes and a device.
+#[derive(Clone, Debug)]
+pub struct Gate {
+    /// Its name and addresses.
+    pub participant: Participant,
+    /// The place of its device.
+    pub device: usize,
+    /// Where it is plugged in on the path of each network that it is on.
+    pub places: [usize; MAX_NETWORKS],
+    /// Its settings.
+    pub config: GateConfig,
+}
+
+pub(super) fn read_all(
+    root: &Item,
+    pair: &Pair,
+    devices: &[Device],
+    cycle: Span,
+    book: &mut AddressBook,
+) -> Result<Vec<Gate>> {
+    let mut gates: Vec<Gate> = Vec::new();
+    for entry in root.get("gate").map(Item::entries).transpose()?.unwrap_or_default() {
+        let name = check_name(&entry.key, &entry.key_place)?;
+        if pair.networks.iter().any(|network| network.position(name).is_some()) {
+            return Err(entry.key_place.error(
+                format!("`{name}` is a node or a switch already"),
+                "give the gate a name of its own",
+            ));
+        }
+        let table = entry.table(&["device", "address", "at", "hold"])?;
+        let item = table.require("device", "device = \"NAME\"")?;
+        let device =
+            item.choice(&devices.iter().map(|device| &*device.name).zip(0..).collect::<Vec<_>>())?;
+        if let Some(other) = gates.iter().find(|other| other.device == device) {
+            let cause = format!("`{}` stands before that device already", other.participant.name);
+            return Err(item.place.error(cause, "give each device one gate"));
+        }
+        gates.push(read(table, pair, (device, &devices[device]), cycle, book)?);
+    }
+    gates.sort_by(|a, b| a.participant.name.cmp(&b.participant.name));
+
+    for (place, device) in devices.iter().enumerate() {
+        let has_gate = gates.iter().any(|gate| gate.device == place);
+        let entry = root.get("device").and_then(|table| table.get(&device.name));
+        if let Some(entry) = entry.filter(|_| !has_gate && !device.outputs.is_empty()) {
+            let cause = format!(
+                "`{}` has no gate: a primary that stalls can still write to it, and nothing writes safe values",
+                device.name
+            );
+            book.warn(entry.key_place.warning(cause, "add a `[gate.NAME]` table for it"));
+        }
+    }
+    Ok(gates)
+}
+
+fn read(
+    table: &Item,
+    pair: &Pair,
+    (place, device): (usize, &Device),
+    cycle: Span,
+    book: &mut AddressBook,
+) -> Result<Gate> {
+    let names: Vec<_> = pair.networks.iter().map(|network| &network.name).collect();
+    let example = format!("address = {{ {} = \"10.1.0.50\" }}", names[0]);
+    let listed = table.require("address", &example)?.table(&names)?;
+    let (mut addresses, mut places) = ([None; MAX_NETWORKS], [0; MAX_NETWORKS]);
+    for (id, network) in pair.config.network_ids().zip(&pair.networks) {
+        addresses[id.index()] =
+            listed.get(&network.name).map(|item| book.add(item, &table.key, id)).transpose()?;
+        places[id.index()] = network.path.len() / 2;
+    }
+    if addresses.iter().all(Option::is_none) {
+        return Err(listed
+            .place
+            .error("a gate must be on at least one network", format!("write `{example}`")));
+    }
+    for item in table.get("at").map(Item::list).transpose()?.unwrap_or_default() {
+        let name = item.name()?;
+        let network = crate::topology::network_of(&pair.networks, name).ok_or_else(|| {
+            item.place.error(
+                format!("`{name}` is not a switch on any network's path"),
+                did_you_mean(name, &crate::topology::all_switches(&pair.networks)),
+            )
+        })?;
+        places[network.index()] = pair.networks[network.index()].position(name).unwrap_or_default();
+    }
+
+    // A takeover between two cycles, and a slow device, must not make the outputs safe.
+    let gap = pair.config.lease() + cycle + pair.config.transit * 2;
+    let hold =
+        table.or("hold", gap * 3 + device.timeout, |item| item.span(cycle * 2..=*TIMES.end()))?;
+    if let Some(item) = table.get("hold").filter(|_| hold < gap) {
+        let cause = format!(
+            "a takeover can leave a gap of {gap} between writes, which would make the outputs safe"
+        );
+        book.warn(item.place.warning(cause, "lengthen `hold`, unless that is what you want"));
+    }
+    let config = GateConfig {
+        hold,
+        networks: pair.config.network_ids().filter(|id| addresses[id.index()].is_some()).collect(),
+        outputs: device.output_bytes(),
+        sabotage: Default::default(),
+    };
+    Ok(Gate {
+        participant: Participant { name: table.key.clone(), addresses },
+        device: place,
+        places,
+        config,
+    })
+}

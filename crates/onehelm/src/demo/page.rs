@@ -1,0 +1,119 @@
+//! What the demo's live page shows: every participant at once, and the tank's level.
+
+use super::tank::Tank;
+use crate::lab::stage::Stage;
+use onehelm_core::ParticipantId;
+use onehelm_lab::monotonic_ns;
+use onehelm_runtime::control::{self, Request, Status};
+use onehelm_runtime::web::{self, Trend, View};
+use onehelm_system::System;
+use std::io;
+use std::net::TcpListener;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+const SAMPLING: Duration = Duration::from_millis(40);
+const MOST_SAMPLES: usize = 750;
+const MOST_LINES: usize = 100;
+/// A participant that has not answered for this long is frozen.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+#[derive(Default)]
+struct Board {
+    /// The name of each node and gate, and its last answer with the time of it.
+    watched: Vec<(String, Option<(Instant, Status)>)>,
+    failed_switches: &'static [&'static str],
+    lines: Vec<String>,
+    trend: Trend,
+}
+
+#[derive(Clone)]
+pub(super) struct Page {
+    board: Arc<Mutex<Board>>,
+    zero_ns: u64,
+}
+
+fn push_within<T>(list: &mut Vec<T>, most: usize, item: T) {
+    list.drain(..(list.len() + 1).saturating_sub(most));
+    list.push(item);
+}
+
+impl Page {
+    pub(super) fn serve(listener: TcpListener, stage: &mut Stage, tank: Tank) -> io::Result<Self> {
+        let (page, system) =
+            (Self { board: Arc::default(), zero_ns: stage.opened_ns }, &stage.system);
+        page.board().trend = Trend {
+            title: "The tank, in percent".into(),
+            curves: ["level", "valve", "setpoint"].map(String::from).into(),
+            ..Trend::default()
+        };
+        // Each has a thread of its own, since one that is frozen keeps its asker waiting.
+        for (place, who) in
+            system.all_ids().filter(|&who| system.pair.nrp(who).is_none()).enumerate()
+        {
+            page.board().watched.push((system.name(who).into(), None));
+            let system = system.clone();
+            page.repeat(move |page| page.ask(&system, who, place))?;
+        }
+        page.repeat(move |page| {
+            let sample = [page.seconds()].into_iter().chain(tank.sample()).collect();
+            push_within(&mut page.board().trend.samples, MOST_SAMPLES, sample);
+        })?;
+        let (shown, told) = (page.clone(), page.clone());
+        web::serve_page(listener, system, move || shown.view())?;
+        stage.listener =
+            Box::new(move |line| push_within(&mut told.board().lines, MOST_LINES, line));
+        Ok(page)
+    }
+
+    pub(super) fn mark(&self, fault: &str, failed_switches: &'static [&'static str]) {
+        let mut board = self.board();
+        board.failed_switches = failed_switches;
+        push_within(&mut board.trend.marks, MOST_LINES, (self.seconds(), fault.into()));
+    }
+
+    pub(super) fn heal(&self) {
+        self.board().failed_switches = &[];
+    }
+
+    fn board(&self) -> MutexGuard<'_, Board> {
+        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn seconds(&self) -> f64 {
+        (monotonic_ns() - self.zero_ns) as f64 / 1e9
+    }
+
+    fn repeat(&self, work: impl Fn(&Self) + Send + 'static) -> io::Result<()> {
+        let page = self.clone();
+        let repeat = move || loop {
+            work(&page);
+            thread::sleep(SAMPLING);
+        };
+        thread::Builder::new().spawn::<_, ()>(repeat).map(drop)
+    }
+
+    fn ask(&self, system: &System, who: ParticipantId, place: usize) {
+        let status =
+            control::ask(system, who, Request::Status).ok().and_then(|response| response.status);
+        self.board().watched[place].1 = status.map(|status| (Instant::now(), status));
+    }
+
+    fn view(&self) -> View {
+        let board = self.board();
+        let mut view = View {
+            statuses: Vec::new(),
+            down: board.failed_switches.iter().map(ToString::to_string).collect(),
+            events: board.lines.clone(),
+            trend: Some(board.trend.clone()),
+        };
+        for (name, answer) in &board.watched {
+            match answer {
+                Some((at, status)) if at.elapsed() < PATIENCE => view.statuses.push(status.clone()),
+                _ => view.down.push(name.clone()),
+            }
+        }
+        view
+    }
+}

@@ -1,0 +1,111 @@
+//! A participant's status, for people.
+
+use onehelm_runtime::control::{ApplicationStatus, GateStatus, PathStatus, Rejected, Status};
+use serde_json::{Map, Value};
+
+type Row = (&'static str, String);
+
+pub(crate) fn describe(status: &Status) -> String {
+    let mut rows = vec![("role", status.role.clone()), ("term", status.term.to_string())];
+    rows.extend(status.reason.clone().map(|reason| ("why", reason)));
+    rows.extend(status.authority_ms.map(|left| ("authority", format!("{left:.1} ms left"))));
+    match &status.takeover {
+        Some(takeover) => {
+            let verdict = if takeover.possible { "possible" } else { "not possible" };
+            rows.push(("NRP", status.nrp.clone().unwrap_or("none".into())));
+            rows.push(("takeover", format!("{verdict}: {}", takeover.why)));
+        }
+        None if status.gate.is_some() => {}
+        None => rows.push((
+            "lease",
+            status.holder.as_ref().map_or("free".into(), |node| format!("held by {node}")),
+        )),
+    }
+    rows.extend(
+        status.disk_error.as_ref().map(|error| ("disk", format!("cannot store terms: {error}"))),
+    );
+
+    rows.extend(status.application.iter().flat_map(application));
+    rows.extend(status.gate.into_iter().flat_map(gate));
+    rows.extend(status.devices.iter().map(|device| {
+        (
+            "device",
+            format!("{}: {}", device.name, device.problem.as_deref().unwrap_or("it answers")),
+        )
+    }));
+
+    let label = |path: &PathStatus| {
+        let is_second = path.channel != status.paths[0].channel;
+        format!("{} on {}{}", path.to, path.network, if is_second { ", data" } else { "" })
+    };
+    let width = status.paths.iter().map(|path| label(path).chars().count()).max().unwrap_or(0);
+    for (index, path) in status.paths.iter().enumerate() {
+        let heading = if index == 0 { "paths" } else { "" };
+        rows.push((heading, format!("{:width$}  {}", label(path), path_health(path))));
+    }
+    rows.push(("dropped", dropped(status.rejected)));
+    let spare = status.spare_key.as_ref().map(|spare| format!("; it also accepts {spare}"));
+    rows.push(("key", status.key.clone() + &spare.unwrap_or_default()));
+
+    let lines = rows.iter().map(|(heading, text)| format!("\n  {heading:10} {text}"));
+    status.name.clone() + &lines.collect::<String>()
+}
+
+fn application(application: &ApplicationStatus) -> Vec<Row> {
+    let ApplicationStatus { serial, state_bytes, .. } = application;
+    let held = application.version.map_or("nothing is saved".into(), |version| {
+        format!("save {serial}, {state_bytes} bytes of version {version}")
+    });
+    let list = |signals: &Map<String, Value>| {
+        signals
+            .iter()
+            .map(|(name, value)| format!("{name} = {value}"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let rows = [
+        ("program", if application.works { "works" } else { "not attached, or it hangs" }.into()),
+        ("state", format!("{held}; {}", application.why)),
+        ("inputs", list(&application.inputs)),
+        ("outputs", list(&application.outputs)),
+    ];
+    rows.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+}
+
+fn gate(GateStatus { safe, passed, deposed, late }: GateStatus) -> [Row; 2] {
+    [
+        ("outputs", if safe { "have their safe values" } else { "are as last written" }.into()),
+        (
+            "writes",
+            format!("{passed} passed; {deposed} of a lower term and {late} late ones dropped"),
+        ),
+    ]
+}
+
+fn path_health(path: &PathStatus) -> String {
+    let health = match path.heard_ms_ago {
+        _ if path.healthy => "up".into(),
+        Some(ago) => format!("down, last heard {:.1} s ago", ago / 1000.0),
+        None => "down, never heard".into(),
+    };
+    path.problem.iter().fold(health, |health, problem| format!("{health}; {problem}"))
+}
+
+fn dropped(rejected: Rejected) -> String {
+    let Rejected { foreign, malformed, version, forged, mismatched, replayed, stale } = rejected;
+    let counts = [
+        (foreign, "foreign"),
+        (malformed, "malformed"),
+        (version, "of another version"),
+        (forged, "forged"),
+        (mismatched, "with other settings"),
+        (replayed, "replayed"),
+        (stale, "from before a restart or first contact"),
+    ];
+    let parts: Vec<_> = counts
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, cause)| format!("{count} {cause}"))
+        .collect();
+    if parts.is_empty() { "no datagrams".into() } else { parts.join(", ") }
+}

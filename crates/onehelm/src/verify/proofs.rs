@@ -1,0 +1,57 @@
+//! The searches that `check` makes of an application's side, besides that of the pair.
+
+use super::model::Pair;
+use crate::output::complain;
+use onehelm_check::{Options, Outcome, Verdict, check};
+use onehelm_source::Diagnostic;
+use onehelm_world::{ControllerModel, GateModel, Proof, ReplicationModel};
+
+/// A controller with a counter has no end of states, and should not take the whole machine to show it.
+const USUAL_CONTROLLER_STATES: u64 = 1_000_000;
+
+/// What a search covers, and what it has found.
+pub(super) type Proved = ((&'static str, String), Outcome);
+
+pub(super) fn prove_all(pair: &Pair, options: &Options) -> Vec<Proved> {
+    let Some(application) = &pair.system.application else { return Vec::new() };
+    let gate = application.gates.first().map(|gate| GateModel::new(gate.config.sabotage));
+    let controller = pair.controller.and_then(|controller| {
+        let warn = |why: &String| {
+            let cause = format!("the controller itself is not checked: {why}");
+            complain(
+                &Diagnostic::warning(cause)
+                    .fix("give each input a few `values`, or try it with `sim`"),
+            );
+        };
+        ControllerModel::new(controller, application).inspect_err(warn).ok()
+    });
+    let mut capped = options.clone();
+    capped.max_states = options.max_states.or(Some(USUAL_CONTROLLER_STATES));
+    let all = [
+        ReplicationModel::new(&pair.system).map(|model| prove(&model, options)),
+        gate.map(|model| prove(&model, options)),
+        controller.map(|model| prove(&model, &capped)),
+    ];
+    all.into_iter().flatten().collect()
+}
+
+fn prove(model: &impl Proof, options: &Options) -> Proved {
+    let mut outcome = check(model, options);
+    for fault in outcome.violations.iter_mut().map(|violation| &mut violation.fault) {
+        fault.detail = model.failure(&fault.name).unwrap_or(&fault.detail).into();
+    }
+    (model.bounds(), outcome)
+}
+
+/// Adds the outcome of another search.
+pub(super) fn absorb(whole: &mut Outcome, part: Outcome) {
+    if whole.verdict != Verdict::Violated && part.verdict != Verdict::Satisfied {
+        whole.verdict = part.verdict;
+    }
+    whole.properties.extend(part.properties);
+    whole.violations.extend(part.violations);
+    whole.growing.extend(part.growing);
+    whole.states += part.states;
+    whole.transitions += part.transitions;
+    whole.limit = whole.limit.or(part.limit);
+}
