@@ -82,8 +82,8 @@ fn version_1_has_these_bytes() {
     let (mut a, b) = acquainted();
     let hex: String = a.seal(&b, 1, &HEARTBEAT).iter().map(|byte| format!("{byte:02x}")).collect();
     let expected = concat!(
-        // magic, version, kind, from, to, network
-        "31484c4d01000000000101",
+        // magic, version, kind, channel, from, to, network
+        "31484c4d0100000000000101",
         // profile
         "00000000009896800000000001c9c3800000000000000007",
         // mark, echo
@@ -92,8 +92,10 @@ fn version_1_has_these_bytes() {
         "01000000000000000300000000000000010000000000000102",
         // backup, NRP
         "010000000000000002010100000000000000090000000000000004",
+        // in step, offers the role
+        "0000",
         // tag
-        "9375a6ae879b9ffb40a89bdd80d6af57",
+        "6ee4a78104de29e058f4c64c98cc68d4",
     );
     assert_eq!(hex, expected);
 }

@@ -56,7 +56,7 @@ fn a_wrong_line_is_pointed_at() {
         ("crash dcn1", "a time", "250ms"),
         ("1ms", "a change must follow", "use one of"),
         ("1ms crahs dcn1", "`crahs` is not a change", "did you mean `crash`"),
-        ("1ms crash a2", "`a2` is not a node or a witness", "`a1`"),
+        ("1ms crash a2", "`a2` is not a node, a witness or a gate", "`a1`"),
         ("1ms fail dcn1", "`dcn1` is not a switch", "`a1`"),
         ("1ms cut a1 a3", "no link joins", "neighbours"),
         ("1ms lose 0%", "share", "`1%`"),

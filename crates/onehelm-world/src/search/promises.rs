@@ -74,6 +74,7 @@ impl Tables<'_> {
             || self.model.system.pair.arbitration == Arbitration::Published;
         (is_aware
             && primary.is_fresh
+            && !primary.is_switching_over
             && backup.role == Some(Role::Backup)
             && backup.expects_takeover)
             .then_some(side)

@@ -32,7 +32,7 @@ fn a_lease_keeps_every_promise_under_any_one_fault_in_every_order() {
     let model = PairModel::new(system(&[SLOW, "faults.max=1", "check.races=any"]), None);
     let outcome = check(&model, &Options::default());
     assert_eq!(outcome.verdict, Verdict::Satisfied);
-    assert_eq!((outcome.properties.len(), outcome.witnesses.len()), (10, 5));
+    assert_eq!((outcome.properties.len(), outcome.witnesses.len()), (11, 6));
 }
 
 #[test]

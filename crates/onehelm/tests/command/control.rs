@@ -35,7 +35,7 @@ fn commands_that_make_no_sense_are_refused_with_the_reason() {
         &["the peer is primary"],
     );
     assert_has(&printed(&plant.operate(&["acknowledge", DCN2]), 1), &["has not failed"]);
-    assert_has(&printed(&plant.operate(&["promote", "a1"]), 1), &["a witness has no role"]);
+    assert_has(&printed(&plant.operate(&["promote", "a1"]), 1), &["only a node has a role"]);
     assert_eq!(plant.await_redundancy(), NODES);
     plant.assert_safe();
 }

@@ -20,7 +20,7 @@ fn record_heartbeats(plant: &mut Plant) -> Vec<Vec<u8>> {
     let datagrams =
         std::iter::from_fn(|| tap.recv(&mut buffer).ok().map(|length| buffer[..length].to_vec()));
     // A message whose tag says "heartbeat".
-    datagrams.filter(|datagram| datagram[5] == 0 && datagram[67] == 1).take(10).collect()
+    datagrams.filter(|datagram| datagram[5] == 0 && datagram[68] == 1).take(10).collect()
 }
 
 fn sender_to_dcn2(plant: &Plant) -> UdpSocket {
@@ -93,9 +93,9 @@ fn a_flood_of_junk_causes_no_takeover() {
     let sender = UdpSocket::bind((plant.address(200), 0)).unwrap();
     let mut rng = fastrand::Rng::with_seed(1);
     // It starts like a real datagram, so that each one costs a check of its tag.
-    let mut junk = [&b"1HLM\x01\x00"[..], &[0; 140]].concat();
+    let mut junk = [&b"1HLM\x01\x00\x00"[..], &[0; 140]].concat();
     for _ in 0..100_000 {
-        rng.fill(&mut junk[6..]);
+        rng.fill(&mut junk[7..]);
         sender.send_to(&junk, (plant.address(rng.u8(101..=102)), PORT)).unwrap();
     }
     assert_eq!(plant.await_redundancy(), NODES);

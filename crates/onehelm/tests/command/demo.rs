@@ -35,6 +35,7 @@ fn the_demo_shows_each_fault_and_measures_no_overlap() {
             "PAUSE",
             "dcn2 is PRIMARY in term",
             "event logs: 0 ms",
+"Writes of an older term: 0. Steps back of the loop's counter: 0.",
         ],
     );
     assert_eq!((participants(dir.path()), fs::read_dir(&dir).unwrap().count()), (0, 0));
@@ -59,7 +60,7 @@ fn a_demo_that_is_interrupted_or_killed_leaves_no_process_even_a_frozen_one() {
             demo(dir.path(), &["--seconds", "4"]).stdout(Stdio::piped()).spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         assert!(lines.any(|line| line.unwrap().contains("PAUSE")));
-        assert_eq!(participants(dir.path()), 6);
+        assert_eq!(participants(dir.path()), 7);
 
         let kill = format!("kill {signal} {}", child.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());

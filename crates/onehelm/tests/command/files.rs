@@ -56,7 +56,7 @@ fn a_wrong_name_or_a_needless_witness_is_explained() {
     let plant = plant(&[]);
     assert_has(
         &printed(&plant.operate(&["run", "dcn"]), 2),
-        &["neither a node nor", "did you mean"],
+        &["is not a node", "did you mean"],
     );
     assert_has(
         &printed(&plant.operate(&["run", "a1", "--set", "pair.arbitration=ping"]), 2),
