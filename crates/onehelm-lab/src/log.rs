@@ -72,6 +72,11 @@ impl Log {
         self.lock().iter().skip(skip).cloned().collect()
     }
 
+    /// What `pick` makes of the last record of which it makes anything.
+    pub fn latest<T>(&self, pick: impl FnMut(&Record) -> Option<T>) -> Option<T> {
+        self.lock().iter().rev().find_map(pick)
+    }
+
     /// All records.
     pub fn records(&self) -> Vec<Record> {
         self.after(0)

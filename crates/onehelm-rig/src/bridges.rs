@@ -58,18 +58,39 @@ impl Bridges {
         }
         let owner = (!rustix::process::geteuid().is_root())
             .then(|| Holder::start(tool("unshare").arg("--map-root-user")));
-        let holder = || match &owner {
-            Some(owner) => Holder::start(owner.nsenter().args(["--user", "unshare", "--net"])),
-            None => Holder::start(tool("unshare").arg("--net")),
-        };
-        let names = NODES.into_iter().chain(CHAINS.into_iter().flatten());
-        let bridges = Self { hosts: names.map(|name| (name, holder())).collect(), owner };
+        let mut bridges = Self { hosts: BTreeMap::new(), owner };
+        NODES.iter().chain(CHAINS.as_flattened()).for_each(|name| bridges.add_host(name));
 
         for (subnet, chain) in (1..).zip(CHAINS) {
             bridges.build_chain(subnet, [NODES[0], chain[0], chain[1], chain[2], NODES[1]]);
         }
         NODES.into_iter().for_each(|node| bridges.set_addresses(node, true));
         bridges
+    }
+
+    fn add_host(&mut self, name: &'static str) {
+        let holder = match &self.owner {
+            Some(owner) => Holder::start(owner.nsenter().args(["--user", "unshare", "--net"])),
+            None => Holder::start(tool("unshare").arg("--net")),
+        };
+        self.hosts.insert(name, holder);
+    }
+
+    /// Plugs one more host into switches, with an address at each.
+    pub(crate) fn attach(&mut self, host: &'static str, ports: &[(&str, &str)]) {
+        self.add_host(host);
+        self.ip(host, "link set dev lo up");
+        for (switch, address) in ports {
+            let namespace = self.hosts[switch].0.id();
+            self.ip(
+                host,
+                &format!(
+                    "link add name {switch} up type veth peer name {host} netns {namespace}
+                     address add {address}/24 dev {switch}"
+                ),
+            );
+            self.ip(switch, &format!("link set dev {host} master br0 up"));
+        }
     }
 
     fn build_chain(&self, subnet: u8, path: [&str; 5]) {

@@ -5,11 +5,14 @@
 mod bridges;
 mod faults;
 mod plant;
+mod tank;
 
 pub use bridges::Bridges;
 pub use faults::{Armed, Fault};
 pub use plant::Plant;
+pub use tank::Write;
 
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
 
@@ -19,6 +22,8 @@ pub const DCN1: &str = "dcn1";
 pub const DCN2: &str = "dcn2";
 /// Both nodes.
 pub const NODES: [&str; 2] = [DCN1, DCN2];
+/// The gate of `examples/tank.toml`.
+pub const GATE: &str = "gate";
 /// Every NRP candidate.
 pub const WITNESSES: [&str; 4] = ["a1", "a3", "b1", "b3"];
 
@@ -35,6 +40,18 @@ pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> Option<T> {
         }
         sleep_ms(10);
     }
+}
+
+/// A path within the repository.
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+/// An example of the `onehelm` crate, which `cargo test` builds beside that program.
+pub fn example(program: &str, name: &str) -> PathBuf {
+    let path = Path::new(program).with_file_name("examples").join(name);
+    assert!(path.exists(), "the example `{name}` is not built: run scripts/test");
+    path
 }
 
 /// Lets time pass.

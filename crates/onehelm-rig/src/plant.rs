@@ -1,14 +1,18 @@
 //! The example pair as real processes, driven through the command line as an operator would.
 
-use crate::{Bridges, NODES, WITNESSES, assert_succeeded, eventually};
+use crate::{Bridges, DCN1, DCN2, GATE, NODES, WITNESSES, assert_succeeded, eventually};
 use onehelm_lab::{Processes, Record, Timeline, monotonic_ns};
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use tempfile::TempDir;
+
+/// As `examples/tank.toml` has it.
+const DEVICE: &str = "127.0.0.1:5020";
+const HTTP_PORT: u16 = 7480;
 
 /// The files that `onehelm init` writes, and the participants that run from them.
 pub struct Plant {
@@ -16,7 +20,13 @@ pub struct Plant {
     pub processes: Processes,
     /// `NAME=VALUE` settings for every participant that is started from now on.
     pub settings: Vec<String>,
+    /// Whether those serve HTTP, on [`Plant::http_address`] or on all of their host's addresses.
+    pub serves_http: bool,
+    /// What the nodes among them run.
+    pub node_program: PathBuf,
     bridges: Option<Bridges>,
+    /// On loopback: what stands for the second and third number of 10.1.0.
+    subnet: [u8; 2],
     program: PathBuf,
     dir: TempDir,
 }
@@ -30,12 +40,7 @@ impl Plant {
     /// A plant on loopback addresses that no other plant has.
     pub fn on_loopback(program: &str, settings: &[&str]) -> Self {
         let plant = Self::new(program, settings, None);
-        let (x, y) = (fastrand::u8(1..255), fastrand::u8(..127) * 2);
-        let text = fs::read_to_string(plant.file()).unwrap();
-        let text = text
-            .replace("10.1.0.", &format!("127.{x}.{y}."))
-            .replace("10.2.0.", &format!("127.{x}.{}.", y + 1));
-        fs::write(plant.file(), text).unwrap();
+        plant.write_file(&fs::read_to_string(plant.file()).unwrap());
         plant
     }
 
@@ -45,8 +50,31 @@ impl Plant {
             "init",
             &Command::new(program).arg("init").arg(dir.path()).output().unwrap(),
         );
-        let settings = settings.iter().map(ToString::to_string).collect();
-        Self { processes: Processes::default(), settings, bridges, program: program.into(), dir }
+        Self {
+            processes: Processes::default(),
+            settings: settings.iter().map(ToString::to_string).collect(),
+            serves_http: false,
+            node_program: program.into(),
+            bridges,
+            subnet: [fastrand::u8(1..255), fastrand::u8(..127) * 2],
+            program: program.into(),
+            dir,
+        }
+    }
+
+    /// Replaces the system file with one that has the examples' addresses.
+    pub fn write_file(&self, text: &str) {
+        let [x, y] = self.subnet;
+        let on_loopback = text
+            .replace("10.1.0.", &format!("127.{x}.{y}."))
+            .replace("10.2.0.", &format!("127.{x}.{}.", y + 1))
+            .replace(DEVICE, &self.device_address());
+        fs::write(self.file(), if self.bridges.is_some() { text } else { &on_loopback }).unwrap();
+    }
+
+    /// On bridges, plugs one more host into switches, with an address at each.
+    pub fn attach(&mut self, host: &'static str, ports: &[(&str, &str)]) {
+        self.bridges.iter_mut().for_each(|bridges| bridges.attach(host, ports));
     }
 
     /// The network of a plant on bridges.
@@ -66,10 +94,42 @@ impl Plant {
 
     /// The address on network `a` with that last number.
     pub fn address(&self, host: u8) -> Ipv4Addr {
-        let text = fs::read_to_string(self.file()).unwrap();
-        let a1 = text.split_once("a1 = { address = \"").unwrap().1.split_once('"').unwrap().0;
-        let [a, b, c, _] = a1.parse::<Ipv4Addr>().unwrap().octets();
-        Ipv4Addr::new(a, b, c, host)
+        let [x, y] = self.subnet;
+        if self.bridges.is_some() { [10, 1, 0, host] } else { [127, x, y, host] }.into()
+    }
+
+    /// Where the device listens.
+    pub fn device_address(&self) -> String {
+        if self.bridges.is_some() { DEVICE.into() } else { format!("{}:5020", self.address(60)) }
+    }
+
+    /// Where a participant serves HTTP.
+    pub fn http_address(&self, name: &str) -> SocketAddr {
+        let hosts = [(DCN1, 101), (DCN2, 102), (GATE, 50), ("a1", 1), ("a3", 3), ("b1", 11)];
+        let host = hosts.iter().find(|(host, _)| *host == name).map_or(13, |(_, host)| *host);
+        (self.address(host), HTTP_PORT).into()
+    }
+
+    /// A participant's control socket.
+    pub fn socket(&self, name: &str) -> PathBuf {
+        self.dir().join(format!("state/{name}.sock"))
+    }
+
+    fn command(&self, host: &str, program: &OsStr) -> Command {
+        let mut command =
+            self.bridges.as_ref().map_or(Command::new(program), |net| net.command(host, program));
+        command.stderr(
+            File::options().create(true).append(true).open(self.dir().join("log")).unwrap(),
+        );
+        command
+    }
+
+    /// Starts Python, with the examples' requirements, on a host.
+    pub fn start_python(&mut self, name: &str, host: &str, arguments: &[&str]) {
+        let python = self.program.ancestors().nth(2).unwrap().join("venv/bin/python");
+        assert!(python.exists(), "there is no {}: run scripts/install-python", python.display());
+        let mut command = self.command(host, python.as_os_str());
+        self.processes.start(name, command.arg("-B").args(arguments)).unwrap();
     }
 
     /// Starts a participant, after crashing it if it runs.
@@ -79,15 +139,17 @@ impl Plant {
 
     /// Like [`Plant::start`], under a wrapper such as `env X=1`, and with settings of its own.
     pub fn start_with(&mut self, name: &str, wrapper: &[&str], settings: &[&str]) {
-        let mut words = wrapper.iter().map(OsStr::new).chain([self.program.as_os_str()]);
-        let first = words.next().unwrap();
-        let mut command =
-            self.bridges.as_ref().map_or(Command::new(first), |net| net.command(name, first));
+        let program = if NODES.contains(&name) { &self.node_program } else { &self.program };
+        let mut words = wrapper.iter().map(OsStr::new).chain([program.as_os_str()]);
+        let mut command = self.command(name, words.next().unwrap());
         command.args(words).arg("run").arg(self.file()).args([name, "--events", "-"]);
         let settings = self.settings.iter().map(String::as_str).chain(settings.iter().copied());
         command.args(settings.flat_map(|setting| ["--set", setting]));
-        let log = File::options().create(true).append(true).open(self.dir().join("log")).unwrap();
-        self.processes.start(name, command.stderr(log)).unwrap();
+        if self.serves_http {
+            let anywhere = self.bridges.as_ref().map(|_| (Ipv4Addr::UNSPECIFIED, HTTP_PORT).into());
+            command.arg("--http").arg(anywhere.unwrap_or(self.http_address(name)).to_string());
+        }
+        self.processes.start(name, &mut command).unwrap();
     }
 
     /// Starts the witnesses, if the form has any, and waits until they answer.

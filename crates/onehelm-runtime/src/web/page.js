@@ -42,7 +42,8 @@ function health(view, ends, network) {
   return paths.length === 0 ? "unknown" : paths.every((path) => path.healthy) ? "up" : "down";
 }
 
-/** A class and a caption. @param {View} view @param {string} name @returns {[string, string]} */
+/** A class and a caption.
+ * @param {View} view @param {string} name @returns {[string, string]} */
 function standing(view, name) {
   const status = view.statuses.find((status) => status.name === name);
   if (view.down.includes(name)) return ["down", "down"];
@@ -94,7 +95,7 @@ function drawTopology(view) {
     for (const [network, place] of gate.at) {
       const [x2, y2] = spot(network, place);
       const isReached = [first, last].map((node) => health(view, [gate.name, node], networks[network].name));
-      lines.push(svg("line", { x1, y1, x2, y2, class: ["up", "down"].find((kind) => isReached.includes(kind)) ?? "unknown" }));
+      lines.push(svg("line", { x1, y1, x2, y2, class: ["up", "down"].find((kind) => isReached.some((found) => found === kind)) ?? "unknown" }));
     }
     boxes.push(box(gate.name, [x1, y1], 120, `${gate.name} → ${gate.device}`));
   });
@@ -182,7 +183,9 @@ async function refresh() {
   let [kind, words] = ["down", "No answer: what is shown is out of date"];
   let isLost = true;
   try {
-    const response = await fetch("view.json", { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const request = new AbortController();
+    setTimeout(() => request.abort(), PATIENCE_MS);
+    const response = await fetch("view.json", { signal: request.signal });
     const view = /** @type {View} */ (await response.json());
     drawTopology(view);
     find("#plot").hidden = !view.trend;

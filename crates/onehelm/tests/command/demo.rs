@@ -35,7 +35,7 @@ fn the_demo_shows_each_fault_and_measures_no_overlap() {
             "PAUSE",
             "dcn2 is PRIMARY in term",
             "event logs: 0 ms",
-"Writes of an older term: 0. Steps back of the loop's counter: 0.",
+            "Writes of an older term: 0. Steps back of the loop's counter: 0.",
         ],
     );
     assert_eq!((participants(dir.path()), fs::read_dir(&dir).unwrap().count()), (0, 0));

@@ -54,10 +54,7 @@ fn a_wrong_file_or_key_exits_with_2_before_any_socket_is_opened() {
 #[test]
 fn a_wrong_name_or_a_needless_witness_is_explained() {
     let plant = plant(&[]);
-    assert_has(
-        &printed(&plant.operate(&["run", "dcn"]), 2),
-        &["is not a node", "did you mean"],
-    );
+    assert_has(&printed(&plant.operate(&["run", "dcn"]), 2), &["is not a node", "did you mean"]);
     assert_has(
         &printed(&plant.operate(&["run", "a1", "--set", "pair.arbitration=ping"]), 2),
         &["needs no witness"],

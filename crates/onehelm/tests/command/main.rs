@@ -1,14 +1,22 @@
 //! The command as an operator uses it, on loopback.
 
+mod application;
 mod checking;
 mod control;
+mod controllers;
 mod datagrams;
 mod demo;
+mod devices;
 mod files;
+mod hooks;
 mod lab;
 mod lifecycle;
+mod maintenance;
+mod monitoring;
 mod proving;
 mod replay;
+mod socket_protocol;
+mod systemd;
 
 use onehelm_rig::Plant;
 use serde_json::Value;
@@ -48,6 +56,11 @@ impl Examples {
 /// A plant whose lease outlasts any stall of a busy machine.
 fn plant(settings: &[&str]) -> Plant {
     Plant::on_loopback(ONEHELM, &[&["pair.heartbeat=40ms", "pair.max_missed=7"], settings].concat())
+}
+
+/// The same with the tank's controller, its gate and its device.
+fn tank(settings: &[&str]) -> Plant {
+    plant(settings).with_tank(onehelm_rig::example(ONEHELM, "tank"))
 }
 
 /// Requires an exit status, and returns all that was printed.

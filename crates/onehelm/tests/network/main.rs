@@ -1,12 +1,14 @@
 //! Real processes across real Linux bridges, with faults made by nftables.
 //!
-//! Every test ends by checking the event logs for overlap of authority and for rising terms.
+//! Tests end by checking the event logs, or a device's, for overlap of authority and for rising terms.
 
 mod availability;
 mod clocks;
 mod lab;
 mod pinging;
+mod process;
 mod startup;
+mod virtual_ip;
 
 use onehelm_rig::Fault;
 use onehelm_rig::{Bridges, Plant, sleep_ms};
