@@ -6,11 +6,13 @@ mod bridges;
 mod faults;
 mod plant;
 mod tank;
+mod usage;
 
 pub use bridges::Bridges;
 pub use faults::{Armed, Fault};
 pub use plant::Plant;
 pub use tank::Write;
+pub use usage::{Usage, resident_mib};
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -52,6 +54,14 @@ pub fn example(program: &str, name: &str) -> PathBuf {
     let path = Path::new(program).with_file_name("examples").join(name);
     assert!(path.exists(), "the example `{name}` is not built: run scripts/test");
     path
+}
+
+/// By nearest rank.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<_> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    let rank = (share * values.len() as f64).ceil() as usize;
+    values.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
 /// Lets time pass.

@@ -20,7 +20,9 @@ pub struct Plant {
     pub processes: Processes,
     /// `NAME=VALUE` settings for every participant that is started from now on.
     pub settings: Vec<String>,
-    /// Whether those serve HTTP, on [`Plant::http_address`] or on all of their host's addresses.
+    /// Their environment variables.
+    pub environment: Vec<(&'static str, String)>,
+    /// Whether they serve HTTP, on [`Plant::http_address`] or on all of their host's addresses.
     pub serves_http: bool,
     /// What the nodes among them run.
     pub node_program: PathBuf,
@@ -53,6 +55,7 @@ impl Plant {
         Self {
             processes: Processes::default(),
             settings: settings.iter().map(ToString::to_string).collect(),
+            environment: Vec::new(),
             serves_http: false,
             node_program: program.into(),
             bridges,
@@ -145,6 +148,7 @@ impl Plant {
         command.args(words).arg("run").arg(self.file()).args([name, "--events", "-"]);
         let settings = self.settings.iter().map(String::as_str).chain(settings.iter().copied());
         command.args(settings.flat_map(|setting| ["--set", setting]));
+        command.envs(self.environment.clone());
         if self.serves_http {
             let anywhere = self.bridges.as_ref().map(|_| (Ipv4Addr::UNSPECIFIED, HTTP_PORT).into());
             command.arg("--http").arg(anywhere.unwrap_or(self.http_address(name)).to_string());

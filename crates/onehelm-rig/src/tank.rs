@@ -9,6 +9,8 @@ use serde_json::Value;
 pub struct Write {
     /// When they came.
     pub at_ns: u64,
+    /// The valve's register.
+    pub valve: u64,
     /// The controller's count of its cycles.
     pub cycles: u64,
     /// The primary's term.
@@ -20,7 +22,12 @@ impl Write {
     fn of(record: &Record) -> Option<Self> {
         let values = record.rest.get("values").filter(|_| record.event == "write")?;
         let long = |at: usize| Some(values[at].as_u64()? << 16 | values[at + 1].as_u64()?);
-        Some(Self { at_ns: record.mono_ns, cycles: long(1)?, term: long(3)? })
+        Some(Self {
+            at_ns: record.mono_ns,
+            valve: values[0].as_u64()?,
+            cycles: long(1)?,
+            term: long(3)?,
+        })
     }
 }
 

@@ -1,10 +1,12 @@
-//! Once it has started, the real-time thread never allocates.
+//! Once they have started, the real-time threads never allocate.
 //!
 //! This test has a process to itself, since it replaces the allocator and sends itself SIGTERM.
 
+use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_runtime::control::{Request, Status, ask};
 use onehelm_runtime::{Options, run};
 use onehelm_system::System;
+use serde::{Deserialize, Serialize};
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::net::UdpSocket;
@@ -12,9 +14,41 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
+static EXECUTIVE_ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static IS_WATCHED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// By the kernel's name for the thread, since asking Rust for it may allocate.
+#[expect(unsafe_code, reason = "every safe wrapper allocates")]
+fn is_executive() -> bool {
+    let mut name = [0u8; 16];
+    // SAFETY: the call writes at most 16 bytes.
+    unsafe { libc::prctl(libc::PR_GET_NAME, name.as_mut_ptr()) };
+    name.starts_with(b"executive\0")
+}
+
+/// Its state takes several datagrams.
+#[derive(Default, Serialize, Deserialize)]
+struct Scribbler(Vec<u8>);
+
+#[derive(Default, Serialize)]
+struct Outputs {
+    valve: u8,
+    cycles: u8,
+    term: u8,
+}
+
+impl Controller for Scribbler {
+    const VERSION: u32 = 1;
+    type Inputs = ();
+    type Outputs = Outputs;
+
+    fn cycle(&mut self, (): &(), _: Cycle) -> Outputs {
+        self.0.resize(5_000, 1);
+        Outputs::default()
+    }
 }
 
 struct Counting;
@@ -27,6 +61,7 @@ static ALLOCATOR: Counting = Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.fetch_add(IS_WATCHED.get().into(), Ordering::Relaxed);
+        EXECUTIVE_ALLOCATIONS.fetch_add(is_executive().into(), Ordering::Relaxed);
         // SAFETY: the caller keeps to the same contract.
         unsafe { std::alloc::System.alloc(layout) }
     }
@@ -47,37 +82,48 @@ fn await_status(system: &System, name: &str, condition: impl Fn(&Status) -> bool
 }
 
 #[test]
-fn the_real_time_thread_does_not_allocate() {
+fn the_real_time_threads_do_not_allocate() {
     let dir = tempfile::tempdir().unwrap();
     let [x, y] = (std::process::id() as u16).to_be_bytes();
-    let text = include_str!("../../../examples/pair.toml")
+    let text = include_str!("../../../examples/tank.toml")
+        .replace("127.0.0.1:5020", "10.1.0.60:5020")
         .replace("10.1.0.", &format!("127.{x}.{y}."))
         .replace("10.2.0.", &format!("127.{}.{y}.", x ^ 1));
     std::fs::write(dir.path().join("pair.toml"), text).unwrap();
     std::fs::write(dir.path().join("plant.key"), [7; 32]).unwrap();
-    let system = System::load(&dir.path().join("pair.toml"), &[]).unwrap();
+    let system =
+        System::load(&dir.path().join("pair.toml"), &["pair.max_missed=15".into()]).unwrap();
     let start = |name: &str, watched: bool| {
         let (system, me) = (system.clone(), system.find(name).unwrap());
-        let record = Some((dir.path().join(format!("{name}.recording")), 1 << 20));
-        let options =
-            Options { events: Some(dir.path().join("events")), record, ..Options::default() };
+        let options = Options {
+            events: Some(dir.path().join("events")),
+            record: (name != "gate")
+                .then(|| (dir.path().join(format!("{name}.recording")), 1 << 20)),
+            controller: Some(Blueprint::of::<Scribbler>()),
+            ..Options::default()
+        };
         std::thread::spawn(move || {
             IS_WATCHED.set(watched);
             run(system, me, &options, |_| {}).unwrap();
         })
     };
 
-    let mut threads = vec![start("dcn1", true), start("a1", true)];
-    ["dcn1", "a1"].into_iter().for_each(|name| await_status(&system, name, |_| true));
+    let mut threads = vec![start("dcn1", true), start("a1", true), start("gate", true)];
+    ["dcn1", "a1", "gate"].into_iter().for_each(|name| await_status(&system, name, |_| true));
     let at_start = ALLOCATIONS.load(Ordering::Relaxed);
     assert!(at_start > 0, "the count does not work");
 
-    // A command, an election, stored terms, logs, a backup, junk and a handover.
+    // A command, an election, stored terms, logs, a backup, cycles, writes, junk and a handover.
     ask(&system, system.find("dcn1").unwrap(), Request::Acknowledge).unwrap();
     threads.extend([start("dcn2", false), start("a3", false)]);
     await_status(&system, "dcn1", |status| {
         status.takeover.as_ref().is_some_and(|takeover| takeover.possible)
     });
+    await_status(&system, "dcn2", |status| status.lack_of_redundancy().is_none());
+    let executives_at_start = EXECUTIVE_ALLOCATIONS.load(Ordering::Relaxed);
+    assert!(executives_at_start > 0, "the count does not work");
+    ask(&system, system.find("dcn1").unwrap(), Request::Switchover).unwrap();
+    await_status(&system, "gate", |status| status.gate.is_some_and(|gate| gate.passed > 20));
     let stranger = UdpSocket::bind("127.0.0.1:0").unwrap();
     stranger.send_to(b"junk", system.participants[0].addresses[0].unwrap()).unwrap();
     await_status(&system, "dcn1", |status| status.rejected.foreign == 1);
@@ -85,4 +131,5 @@ fn the_real_time_thread_does_not_allocate() {
     threads.into_iter().for_each(|thread| thread.join().unwrap());
 
     assert_eq!(ALLOCATIONS.load(Ordering::Relaxed), at_start);
+    assert_eq!(EXECUTIVE_ALLOCATIONS.load(Ordering::Relaxed), executives_at_start);
 }

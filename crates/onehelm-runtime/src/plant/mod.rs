@@ -5,6 +5,8 @@ mod executive;
 mod gate;
 mod liaison;
 mod modbus;
+#[cfg(test)]
+mod modbus_tests;
 
 pub(crate) use device::{DeviceEnd, Problem};
 pub(crate) use executive::ExecutiveDriver;

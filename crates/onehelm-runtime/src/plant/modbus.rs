@@ -239,6 +239,7 @@ impl Connection {
         let data = request.parse_slice(&reply).map_err(|_| garbled())?;
         match outputs {
             Some(_) if data == &frame[HEADER + 2..HEADER + 6] => Ok(Vec::new()),
+            None if usize::from(reply[HEADER + 2]) != data.len() => Err(garbled()),
             None if block.table.has_bits() && data.len() == count.div_ceil(8) => {
                 Ok((0..count).map(|bit| data[bit / 8] >> (bit % 8) & 1).collect())
             }

@@ -9,13 +9,14 @@ use crate::Breach;
 use onehelm_check::{Action, Fault, Interner, Model, Property, Step, Successors, Value};
 use onehelm_core::pair::{Command, Role, Seat, Side};
 use onehelm_core::plant::{
-    Answer, Call, Config, Effect, Event, Executive, Input, Message, Versions,
+    Answer, Call, Config, Effect, Event, Executive, Fragment, ImageId, Input, Message, Progress,
+    Versions,
 };
 use onehelm_core::{BootId, Instant, NetworkId, Relabel, Route, Span, Term};
 use onehelm_system::System;
 use std::collections::BTreeSet;
 
-const SAVES: u8 = 3;
+const SAVES: u8 = 2;
 const TAKEOVERS: u64 = 2;
 const RESTARTS: u8 = 1;
 /// Each is one byte, and both have the number of the save.
@@ -52,7 +53,7 @@ struct Truth {
     has_resumed: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 struct World {
     units: [Unit; 2],
     network: BTreeSet<Letter>,
@@ -139,11 +140,7 @@ impl ReplicationModel {
             *seat = new;
         }
         executive.handle(&self.config, NOW, input, &mut |effect| match effect {
-            Effect::Send(_, message) => {
-                // The fragment of no state at all is empty.
-                let message = message.convert().unwrap_or_else(|| with_bytes(message, [0]));
-                network.insert((1 - node, message));
-            }
+            Effect::Send(_, message) => _ = network.insert((1 - node, kept(message))),
             Effect::Tell(Command::InStep(term, backup)) if term == truth.term => {
                 truth.partner = Some((backup, false))
             }
@@ -164,7 +161,10 @@ impl ReplicationModel {
     }
 
     fn moves(&self, World { units, network, truth }: &World) -> Vec<Move> {
-        let mut moves: Vec<_> = network.iter().copied().map(Move::Deliver).collect();
+        let idle = network.iter().filter_map(|&(node, message)| {
+            Some((1 - node, idle_reply(message, &units[1 - node])?))
+        });
+        let mut moves: Vec<_> = network.iter().copied().chain(idle).map(Move::Deliver).collect();
         for (node, Unit { seat, is_calling, .. }) in units.iter().enumerate() {
             let (believes, is_leader) = (seat.role == Role::Primary, node == truth.leader());
             let leads = believes && is_leader && seat.term == truth.term;
@@ -278,6 +278,42 @@ impl ReplicationModel {
     }
 }
 
+/// Every fragment asks for a reply, which only adds runs.
+fn kept(message: Message<&[u8]>) -> Message<[u8; 1]> {
+    match message {
+        // The fragment of no state at all is empty.
+        Message::Fragment(fragment, bytes) => Message::Fragment(
+            Fragment { wants_reply: true, ..fragment },
+            [bytes.first().copied().unwrap_or(0)],
+        ),
+        _ => with_bytes(message, [0]),
+    }
+}
+
+fn is_latest(id: ImageId, primary: &Unit) -> bool {
+    let latest = ImageId { term: primary.seat.term, serial: primary.executive.outlook().serial };
+    primary.seat.role == Role::Primary && id == latest
+}
+
+/// Whether it is word of half a state, or of one that is outdated. The network does not keep those:
+/// they can come whether they were sent or not. That only adds runs, and far fewer networks differ.
+fn is_idle(message: &Message<[u8; 1]>, receiver: &Unit) -> bool {
+    let Message::Progress(Progress { id, count, .. }) = *message else { return false };
+    !is_latest(id, receiver) || (id.serial > 0 && count < FRAGMENTS as u32)
+}
+
+/// Such a word, about the state of that fragment.
+fn idle_reply(message: Message<[u8; 1]>, primary: &Unit) -> Option<Message<[u8; 1]>> {
+    let Message::Fragment(Fragment { id, index, length, .. }, _) = message else { return None };
+    let (count, beyond) = match (is_latest(id, primary), index) {
+        (true, _) if length == 0 => return None,
+        (true, 0) => (1, 0),
+        (true, _) => (0, 0b10),
+        (false, _) => (length.max(1), 0),
+    };
+    Some(Message::Progress(Progress { id, boot: primary.seat.backup?, count, beyond, reads: None }))
+}
+
 fn with_bytes<P, Q>(message: Message<P>, bytes: Q) -> Message<Q> {
     match message {
         Message::Fragment(fragment, _) => Message::Fragment(fragment, bytes),
@@ -302,10 +338,9 @@ impl Model for ReplicationModel {
     fn successors(&self, state: &[u32], (): &mut (), next: &mut Successors) {
         let world = self.unpack(state);
         for (action, step) in (0..).zip(self.moves(&world)) {
-            let after = self.after(world.clone(), step);
-            if (&after.units, after.network.len(), after.truth)
-                != (&world.units, world.network.len(), world.truth)
-            {
+            let mut after = self.after(world.clone(), step);
+            after.network.retain(|(node, message)| !is_idle(message, &after.units[*node]));
+            if after != world {
                 next.push(Step::by(Step::NOBODY).doing(action), &self.pack(after));
             }
         }

@@ -91,6 +91,8 @@ impl Tables<'_> {
         if !self.model.knows_staleness() || Side::of(who).is_none() {
             return;
         }
+        let has_started = self.facts_of(state, who).is_cold
+            && self.station(before).boot() != self.station(state.stations[who.index()]).boot();
         let (before, after, peer) =
             (self.facts(before), self.facts_of(state, who), self.facts_of(state, peer_of(who)));
         let is_peer =
@@ -101,7 +103,7 @@ impl Tables<'_> {
             is_mistaken |= after.is_current && is_behind[who.index()] && !is_cold_start;
             is_behind[who.index()] = false;
         }
-        is_behind[who.index()] |= after.is_cold;
+        is_behind[who.index()] |= has_started;
         match after.executive.bond {
             Bond::Apart if after.role == Some(Role::Primary) => {
                 is_behind[peer_of(who).index()] = true

@@ -1,5 +1,6 @@
 //! The pair's state machines in simulated time, and under the search.
 
+mod application;
 mod availability;
 mod chaos;
 mod operator;

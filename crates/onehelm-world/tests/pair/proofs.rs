@@ -1,7 +1,7 @@
 //! What the search finds. `scripts/prove` runs the searches that take longer.
 
 use crate::systems::{one_network, published, scenario, system, three_networks};
-use onehelm_check::{Options, Outcome, Verdict, check};
+use onehelm_check::{Model, Options, Outcome, Verdict, check};
 use onehelm_system::System;
 use onehelm_world::{Happening, PairModel, Trial, harden};
 
@@ -9,7 +9,7 @@ pub(crate) const SLOW: &str = "pair.heartbeat=20ms";
 pub(crate) const NOTHING: [&str; 0] = [];
 
 /// The names of the properties that are violated.
-pub(crate) fn violated_in(model: &PairModel) -> Vec<String> {
+pub(crate) fn violated_in(model: &impl Model) -> Vec<String> {
     let Outcome { verdict, violations, .. } = check(model, &Options::default());
     assert_ne!(verdict, Verdict::Incomplete);
     violations.into_iter().map(|violation| violation.fault.name).collect()

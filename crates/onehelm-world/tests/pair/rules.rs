@@ -1,9 +1,10 @@
-//! Each rule that safety rests on is broken in turn, and the search must find two primaries.
+//! Each rule that safety rests on is broken in turn, and the search must find what goes wrong.
 
-use crate::proofs::{NOTHING, SLOW, is_dual, violated_under};
-use crate::systems::{one_network, system};
+use crate::proofs::{NOTHING, SLOW, is_dual, violated_in, violated_under};
+use crate::systems::{one_network, system, tank};
 use onehelm_core::pair::{Rule, Sabotage};
 use onehelm_system::System;
+use onehelm_world::{GateModel, ReplicationModel};
 
 /// The same search must pass with the rule in place.
 #[track_caller]
@@ -54,5 +55,34 @@ fn a_lease_needs_its_drift_margin() {
     for drift in ["pair.max_drift_ppm=1", "pair.max_drift_ppm=200000"] {
         let settings = [SLOW, SETTLED, drift, "faults.max=1", "faults.kinds=['pause']"];
         assert_needed(Rule::DriftMargin, "anything", system(&settings));
+    }
+}
+
+#[test]
+fn outputs_must_wait_until_a_backup_that_lags_cannot_take_over_unawares() {
+    let settings = [
+        SLOW,
+        SETTLED,
+        "application.cycle=20ms",
+        "faults.kinds=['loss', 'crash']",
+        "check.races=0",
+    ];
+    let mut system = one_network(&settings);
+    assert_eq!(violated_under("anything", system.clone()), NOTHING);
+    system.pair.sabotage = Sabotage::of(Rule::AwaitExcuse);
+    assert_eq!(violated_under("anything", system), ["StaleIsKnown"]);
+}
+
+#[test]
+fn outputs_must_wait_for_a_backup_that_is_in_step() {
+    let mut system = tank(&[]);
+    system.application.as_mut().unwrap().config.sabotage = Sabotage::of(Rule::AwaitState);
+    assert_eq!(violated_in(&ReplicationModel::new(&system).unwrap()), ["NoStepBack"]);
+}
+
+#[test]
+fn a_gate_must_keep_lower_terms_out_and_store_its_own() {
+    for rule in [Rule::Fence, Rule::StoreFence] {
+        assert_eq!(violated_in(&GateModel::new(Sabotage::of(rule))), ["NoStaleWrite"], "{rule:?}");
     }
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 
 const PUBLISHED: &str = include_str!("../../../../examples/published.toml");
 const EXAMPLE: &str = include_str!("../../../../examples/pair.toml");
+const TANK: &str = include_str!("../../../../examples/tank.toml");
 
 pub(crate) fn ms(millis: u64) -> Span {
     Span::from_millis(millis)
@@ -46,6 +47,11 @@ fn parse(text: &str, settings: &[&str]) -> System {
     let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
     System::parse(Source::new("pair.toml", text), Path::new(""), &settings)
         .unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// The example with an application, a device and a gate.
+pub(crate) fn tank(settings: &[&str]) -> System {
+    parse(TANK, settings)
 }
 
 /// The papers' system, under their assumptions.

@@ -5,7 +5,7 @@ use onehelm_core::Instant;
 use onehelm_system::{Change, Scenario, System};
 use onehelm_world::{Breach, Chronicle, Happening, Tally, Timing, Trial};
 
-fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
+pub(crate) fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
     Trial {
         system,
         scenario,
@@ -15,13 +15,13 @@ fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
     }
 }
 
-fn tally(trial: Trial, seeds: std::ops::Range<u64>) -> Tally {
+pub(crate) fn tally(trial: Trial, seeds: std::ops::Range<u64>) -> Tally {
     seeds.fold(Tally::default(), |sum, seed| {
         sum.merge(&trial.run(seed, &mut |_, _: Happening| {}).0)
     })
 }
 
-const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', 'duplication', 'reordering']";
+pub(crate) const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', 'duplication', 'reordering']";
 
 #[test]
 fn a_seed_gives_one_run() {

@@ -5,16 +5,13 @@
 mod contestant;
 mod keepalived;
 mod results;
-mod usage;
 
 use contestant::{Contestant, Onehelm};
 use keepalived::Keepalived;
 use onehelm_lab::monotonic_ns;
-use onehelm_rig::Fault;
-use onehelm_rig::{Bridges, Plant, sleep_ms};
+use onehelm_rig::{Bridges, Fault, Plant, Usage, sleep_ms};
 use results::Results;
 use std::time::Duration;
-use usage::Usage;
 
 const QUIET: Duration = Duration::from_secs(15);
 const CRASHES: usize = 25;

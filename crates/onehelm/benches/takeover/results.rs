@@ -1,6 +1,6 @@
 //! What was measured, as a Markdown table.
 
-use crate::usage::Usage;
+use onehelm_rig::{Usage, quantile};
 use std::time::Duration;
 
 #[derive(Default)]
@@ -14,14 +14,6 @@ pub(crate) struct Results {
     pub usage: Vec<Usage>,
     pub overlap: Duration,
     pub unaccounted: usize,
-}
-
-/// By nearest rank.
-fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    let rank = (share * values.len() as f64).ceil() as usize;
-    values.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
 impl Results {

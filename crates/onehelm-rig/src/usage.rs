@@ -4,8 +4,10 @@ use std::fs;
 use std::time::{Duration, Instant};
 
 /// Of the primary, then of the backup.
-pub(crate) struct Usage {
+pub struct Usage {
+    /// The share of a core.
     pub cpu_percent: [f64; 2],
+    /// The memory at the end.
     pub resident_mib: [f64; 2],
     /// The share of a core that a hypervisor took from this machine meanwhile.
     pub stolen_percent: f64,
@@ -13,7 +15,7 @@ pub(crate) struct Usage {
 
 impl Usage {
     /// Watches two processes for some time.
-    pub(crate) fn over(span: Duration, processes: [u32; 2]) -> Self {
+    pub fn over(span: Duration, processes: [u32; 2]) -> Self {
         let (began, used, stolen) = (Instant::now(), processes.map(cpu_seconds), stolen_seconds());
         std::thread::sleep(span);
         let percent = |seconds: f64| seconds / began.elapsed().as_secs_f64() * 100.0;
@@ -56,7 +58,8 @@ fn cpu_seconds(process: u32) -> f64 {
     own_ns / 1e9 + children(process).into_iter().map(cpu_seconds).sum::<f64>()
 }
 
-fn resident_mib(process: u32) -> f64 {
+/// The resident memory of a process and its children.
+pub fn resident_mib(process: u32) -> f64 {
     let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap();
     let own_kib = first_number(status.split_once("VmRSS:").unwrap().1);
     own_kib / 1024.0 + children(process).into_iter().map(resident_mib).sum::<f64>()

@@ -1,0 +1,69 @@
+//! How long a device goes without a write, at a crash and at a switchover.
+
+use onehelm_lab::monotonic_ns;
+use onehelm_rig::{Plant, quantile, sleep_ms};
+use std::time::Duration;
+
+const EACH: usize = 100;
+const CYCLE_MS: f64 = 10.0;
+
+/// Without a primary, and without a write.
+struct Gap {
+    takeover_ms: f64,
+    writes_ms: f64,
+}
+
+pub(crate) fn measure() {
+    let settings = ["pair.heartbeat=10ms", "application.cycle=10ms", "application.stale=resume"];
+    let (mut plant, mut crashes, mut switchovers) = (crate::start(0, &settings), vec![], vec![]);
+    for _ in 0..EACH {
+        crashes.extend(change_primary(&mut plant, |plant, primary| {
+            Some(plant.processes.kill(primary))
+        }));
+        switchovers.extend(change_primary(&mut plant, |plant, primary| {
+            plant.operate(&["switchover", primary]);
+            None
+        }));
+    }
+    println!(
+        "| Median, p95 and maximum (ms) | Timed | Without a primary | Without a write | The difference | Over a cycle |"
+    );
+    println!("|---|---|---|---|---|---|");
+    for (name, gaps) in [("Crash", crashes), ("Switchover", switchovers)] {
+        let spread = |figure: fn(&Gap) -> f64| {
+            [0.5, 0.95, 1.0]
+                .map(|share| format!("{:.2}", quantile(gaps.iter().map(figure), share)))
+                .join(", ")
+        };
+        println!(
+            "| {name} | {} | {} | {} | {} | {} |",
+            gaps.len(),
+            spread(|gap| gap.takeover_ms),
+            spread(|gap| gap.writes_ms),
+            spread(|gap| gap.writes_ms - gap.takeover_ms),
+            gaps.iter().filter(|gap| gap.writes_ms > gap.takeover_ms + CYCLE_MS).count(),
+        );
+    }
+}
+
+/// `act` gives the time of a crash. There is no gap to tell of if a stall has changed the roles just before.
+fn change_primary(plant: &mut Plant, act: fn(&mut Plant, &str) -> Option<u64>) -> Option<Gap> {
+    let [primary, _] = plant.await_step();
+    let (term, settled_ns) = (plant.await_write().term, monotonic_ns());
+    // Any phase of the heartbeat and of the cycle.
+    std::thread::sleep(Duration::from_micros(fastrand::u64(20_000..30_000)));
+    let killed_ns = act(plant, primary);
+    // No polling yet, which would compete for the processor.
+    sleep_ms(100);
+    let (writes, mut roles) = (plant.writes(), plant.events("role"));
+    killed_ns.inspect(|_| plant.start(primary));
+
+    roles.retain(|role| role.mono_ns > settled_ns);
+    let began_ns = roles.iter().find(|role| role.role.as_deref() == Some("primary"))?.mono_ns;
+    let ended_ns = killed_ns.or(roles.iter().find_map(|role| role.authority_ended_ns))?;
+    let [before, after] = writes.array_windows().find(|[_, after]| after.term > term)?;
+    Some(Gap {
+        takeover_ms: began_ns.checked_sub(ended_ns)? as f64 / 1e6,
+        writes_ms: (after.at_ns - before.at_ns) as f64 / 1e6,
+    })
+}
