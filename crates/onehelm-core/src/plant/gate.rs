@@ -17,6 +17,7 @@ pub type GateEffects = Effects<Message<Values>, GateEvent, 12>;
 
 /// Something to do at the device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[expect(clippy::large_enum_variant, reason = "there is no heap")]
 pub enum Job {
     /// Read the inputs.
     Read,
@@ -28,6 +29,7 @@ pub enum Job {
 
 /// What a gate's driver tells it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[expect(clippy::large_enum_variant, reason = "there is no heap")]
 pub enum GateCommand {
     /// The job is done, with the inputs if it was a read; or it has failed.
     Done(Option<Values>),
@@ -37,6 +39,7 @@ pub enum GateCommand {
 
 /// What a gate has its driver do.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[expect(clippy::large_enum_variant, reason = "there is no heap")]
 pub enum GateEvent {
     /// Do this, and answer with [`GateCommand::Done`]. There is one job at a time.
     Job(Job),

@@ -22,12 +22,21 @@ fn fill(room: &mut Vec<u8>, bytes: &[u8]) -> &'static [u8] {
     &[]
 }
 
-/// The last cycle's inputs, which devices gave them, and its outputs.
+/// The values of one cycle.
 #[derive(Clone, Default)]
-pub(crate) struct Latest(Arc<Mutex<(Vec<u8>, u8, Vec<u8>)>>);
+pub(crate) struct Sample {
+    pub inputs: Vec<u8>,
+    /// The devices that gave them.
+    pub answered: u8,
+    pub outputs: Vec<u8>,
+}
+
+/// Those of the last cycle.
+#[derive(Clone, Default)]
+pub(crate) struct Latest(Arc<Mutex<Sample>>);
 
 impl Latest {
-    pub(crate) fn get(&self) -> (Vec<u8>, u8, Vec<u8>) {
+    pub(crate) fn get(&self) -> Sample {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }
@@ -87,11 +96,11 @@ impl Line {
         if let Ok(mut latest) = self.latest.0.try_lock() {
             match (call, answer) {
                 (_, Answer::Cycle(.., inputs)) => {
-                    fill(&mut latest.0, inputs.bytes);
-                    latest.1 = inputs.answered;
+                    fill(&mut latest.inputs, inputs.bytes);
+                    latest.answered = inputs.answered;
                 }
                 (Call::Save(_, outputs), Answer::Permit(permit)) if permit.until.is_some() => {
-                    _ = fill(&mut latest.2, outputs.unwrap_or_default())
+                    _ = fill(&mut latest.outputs, outputs.unwrap_or_default())
                 }
                 _ => {}
             }

@@ -5,7 +5,7 @@ mod line;
 mod socket;
 
 pub(crate) use embedded::run_controller;
-pub(crate) use line::{Counter, Latest, Line, line};
+pub(crate) use line::{Counter, Latest, Line, Sample, line};
 pub(crate) use socket::{Attach, attend};
 
 use onehelm_core::plant::Versions;

@@ -2,6 +2,7 @@
 
 use super::console::Console;
 use super::{ApplicationStatus, DeviceStatus, GateStatus, PathStatus, Status, Takeover};
+use crate::application::Sample;
 use crate::clock;
 use crate::net::{Health, Path, complaint_in_words};
 use crate::plant::GateCounts;
@@ -80,7 +81,7 @@ impl Snapshot for ExecutiveSnapshot {
             return;
         };
         let leads = status.role == Role::Primary.name();
-        let (bytes, answered, outputs) = console.latest.get();
+        let Sample { inputs: bytes, answered, outputs } = console.latest.get();
         status.application = Some(ApplicationStatus {
             works,
             replication: replication.name().into(),

@@ -135,8 +135,7 @@ impl Logs {
         events: Option<Output>,
         recent: Option<Recent>,
     ) -> io::Result<Self> {
-        let (text, json): (fn(&Line) -> String, fn(&Line) -> String) =
-            (Line::as_text, Line::as_json);
+        let [text, json]: [fn(&Line) -> String; 2] = [Line::as_text, Line::as_json];
         let outputs = [
             Some((Box::new(io::stderr()) as Output, text)),
             events.map(|events| (events, json)),

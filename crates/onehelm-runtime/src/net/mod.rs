@@ -1,5 +1,6 @@
 //! From messages to sealed datagrams on sockets, and back.
 
+mod burst;
 mod health;
 mod icmp;
 mod sockets;
@@ -33,6 +34,7 @@ impl Default for Buffer {
 /// All of one participant's links on one channel.
 pub(crate) struct Net {
     sockets: Sockets,
+    burst: burst::Burst,
     pub health: Health,
     endpoint: Endpoint,
     sessions: Vec<Session>,
@@ -74,6 +76,7 @@ impl Net {
         }
         let mut net = Self {
             sockets,
+            burst: burst::Burst::new(),
             health: Health::new(&system.pair, channel, &routes),
             endpoint: Endpoint::new(keys.key.clone(), system.profile(channel), me, boot)
                 .on(channel),
@@ -102,9 +105,25 @@ impl Net {
     }
 
     pub(crate) fn send(&mut self, to: Route, message: impl FnOnce(&mut Sink)) {
+        self.send_soon(to, message);
+        self.flush();
+    }
+
+    /// Like [`Net::send`], but it may wait for others of its kind until [`Net::flush`].
+    pub(crate) fn send_soon(&mut self, to: Route, message: impl FnOnce(&mut Sink)) {
         let mut datagram = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
         self.endpoint.message_into(&mut datagram, to, &self.sessions[to.peer.index()], message);
-        self.transmit(to, &datagram);
+        if !self.burst.has_room(to, &datagram) {
+            self.flush();
+        }
+        self.burst.push(to, &datagram);
+    }
+
+    pub(crate) fn flush(&mut self) {
+        self.burst.drain(|to, length, bytes| {
+            let error = self.sockets.send_all(to, length, bytes).err().map(|error| error.kind());
+            self.health.sent(to, error);
+        });
     }
 
     pub(crate) fn ping(&mut self, to: Route, stamp: Option<Stamp>) {

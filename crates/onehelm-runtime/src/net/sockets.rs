@@ -2,6 +2,8 @@
 
 use super::icmp::Echo;
 use crate::Result;
+use nix::sys::socket::setsockopt;
+use nix::sys::socket::sockopt::UdpGsoSegment;
 use onehelm_core::link::{Channel, Header};
 use onehelm_core::{BootId, NetworkId, ParticipantId, Route};
 use onehelm_source::Diagnostic;
@@ -138,6 +140,22 @@ impl Sockets {
             Some(echo) => echo.request(socket, *to, datagram),
             None => socket.send_to(datagram, to),
         }
+    }
+
+    /// Sends datagrams of that length which lie back to back, in one call where the interface allows it.
+    pub(super) fn send_all(&self, route: Route, length: usize, bytes: &[u8]) -> io::Result<()> {
+        let as_one = |outlet: &Outlet| {
+            setsockopt(&outlet.socket, UdpGsoSegment, &(length as i32)).ok()?;
+            let sent = outlet.socket.send_to(bytes, outlet.to);
+            let _ = setsockopt(&outlet.socket, UdpGsoSegment, &0);
+            sent.ok()
+        };
+        let outlet =
+            self.outlets.iter().find(|outlet| outlet.route == route && length < bytes.len());
+        if outlet.and_then(as_one).is_some() {
+            return Ok(());
+        }
+        bytes.chunks(length).try_for_each(|datagram| self.send(route, datagram).map(drop))
     }
 
     /// Reads one packet. `None` is ICMP traffic of some other program.

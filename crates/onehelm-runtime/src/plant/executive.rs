@@ -128,7 +128,7 @@ impl ExecutiveDriver {
                 .for_each(|device| _ = device.orders.send(Order::clone(&order)))
         };
         executive.handle(config, now, input, &mut |effect| match effect {
-            Effect::Send(to, message) => net.send(to, |datagram| message.put(datagram)),
+            Effect::Send(to, message) => net.send_soon(to, |datagram| message.put(datagram)),
             Effect::Read(place, scan) => {
                 order(place, Order { job: Job::Read, scan: Some(scan), until: None })
             }
@@ -146,5 +146,6 @@ impl ExecutiveDriver {
             Effect::Event(Event::Released(_)) => *cycles += 1,
             Effect::Event(event) => journal.note(now, Note::Plant(event)),
         });
+        net.flush();
     }
 }

@@ -25,8 +25,11 @@ pub(crate) fn measure() {
             None
         }));
     }
+    let timing = plant.operate(&["timing", "--json"]).stdout;
+    let timing: serde_json::Value = serde_json::from_slice(&timing).unwrap();
+    let bound_ms = timing["takeover_ms"].as_f64().unwrap() + CYCLE_MS;
     println!(
-        "| Median, p95 and maximum (ms) | Timed | Without a primary | Without a write | The difference | Over a cycle |"
+        "| Median, p95, maximum (ms) | Timed | Without a primary | Without a write | The difference | Gaps over {bound_ms:.1} ms |"
     );
     println!("|---|---|---|---|---|---|");
     for (name, gaps) in [("Crash", crashes), ("Switchover", switchovers)] {
@@ -41,7 +44,7 @@ pub(crate) fn measure() {
             spread(|gap| gap.takeover_ms),
             spread(|gap| gap.writes_ms),
             spread(|gap| gap.writes_ms - gap.takeover_ms),
-            gaps.iter().filter(|gap| gap.writes_ms > gap.takeover_ms + CYCLE_MS).count(),
+            gaps.iter().filter(|gap| gap.writes_ms > bound_ms).count(),
         );
     }
 }
