@@ -130,7 +130,7 @@ function drawTrend({ title, curves, samples, marks }) {
   }
   for (const [time, label] of marks.filter(([time]) => time >= start)) {
     parts.push(svg("line", { class: "mark failed", x1: x(time), x2: x(time), y1: top - 4, y2: bottom }));
-    parts.push(svg("text", { class: "small failed", x: x(time), y: top - 8 }, label));
+    parts.push(svg("text", { class: "small failed", x: Math.min(Math.max(x(time), label.length * 3.2), WIDTH - label.length * 3.2), y: top - 8 }, label));
   }
   curves.forEach((name, curve) => {
     const kind = ["backup", "waiting", "faint"][curve % 3];
