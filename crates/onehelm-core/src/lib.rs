@@ -6,6 +6,7 @@
 //!
 //! - [`pair`] is the standby pair: two nodes, and the witnesses that arbitrate between them.
 //! - [`plant`] controls a process from that pair: cycles, replicated state, and the gate.
+//! - [`replica`] is active replication: timed messages in one order, and voters. [`iec`] is their format.
 //! - [`link`] seals messages into datagrams, and drops forged and replayed ones.
 
 #![no_std]
@@ -13,10 +14,12 @@
 
 mod actor;
 mod ids;
+pub mod iec;
 pub mod link;
 pub mod pair;
 pub mod plant;
 mod relabel;
+pub mod replica;
 mod time;
 pub mod wire;
 

@@ -46,6 +46,13 @@ impl<const N: usize> Wire for [u8; N] {
     }
 }
 
+/// Appends a message whose bytes run to the end of its datagram.
+pub(crate) fn put_tagged(sink: &mut Sink, tag: u8, fields: &impl Wire, bytes: &[u8]) {
+    tag.put(sink);
+    fields.put(sink);
+    sink.extend_from_slice(bytes).expect("every message fits a datagram");
+}
+
 /// Implements [`Wire`] for a type by way of another, with the conversions there and back.
 macro_rules! wire_as {
     ($type:ty => $plain:ty, $there:expr, $back:expr) => {

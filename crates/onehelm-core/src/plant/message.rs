@@ -1,7 +1,7 @@
 //! What executives and gates say to each other, and its wire format.
 
 use crate::relabel::relabel_fields;
-use crate::wire::{Sink, Wire, wire_struct};
+use crate::wire::{Sink, Wire, put_tagged, wire_struct};
 use crate::{BootId, Labels, Relabel, Stamp, Term};
 use core::fmt;
 
@@ -157,18 +157,13 @@ impl<P: AsRef<[u8]>> Message<P> {
 
     /// Appends a tag, the fields, and then the bytes, which run to the end.
     pub fn put(&self, sink: &mut Sink) {
-        fn put(sink: &mut Sink, tag: u8, fields: &impl Wire, bytes: &[u8]) {
-            tag.put(sink);
-            fields.put(sink);
-            sink.extend_from_slice(bytes).expect("every message fits a datagram");
-        }
         match self {
-            Self::Fragment(fragment, bytes) => put(sink, 1, fragment, bytes.as_ref()),
-            Self::Progress(progress) => put(sink, 2, progress, &[]),
-            Self::Read(scan) => put(sink, 3, scan, &[]),
-            Self::Reading(reading, Some(bytes)) => put(sink, 4, reading, bytes.as_ref()),
-            Self::Reading(reading, None) => put(sink, 5, reading, &[]),
-            Self::Write(write, bytes) => put(sink, 6, write, bytes.as_ref()),
+            Self::Fragment(fragment, bytes) => put_tagged(sink, 1, fragment, bytes.as_ref()),
+            Self::Progress(progress) => put_tagged(sink, 2, progress, &[]),
+            Self::Read(scan) => put_tagged(sink, 3, scan, &[]),
+            Self::Reading(reading, Some(bytes)) => put_tagged(sink, 4, reading, bytes.as_ref()),
+            Self::Reading(reading, None) => put_tagged(sink, 5, reading, &[]),
+            Self::Write(write, bytes) => put_tagged(sink, 6, write, bytes.as_ref()),
         }
     }
 }

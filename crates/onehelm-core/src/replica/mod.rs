@@ -1,0 +1,24 @@
+//! Active replicas that process the same timed messages in the same order, and voters behind them.
+//!
+//! `docs/replicas.md` gives the rules. All instants here are on the synchronised wall clock, in
+//! nanoseconds since 1970, since that is what senders stamp their messages with.
+
+mod audit;
+mod ballot;
+mod config;
+mod io;
+mod member;
+mod message;
+mod order;
+mod queue;
+mod transfer;
+mod voter;
+
+pub use config::{
+    Config, MAX_DATA, MAX_REPLICAS, MAX_SOURCES, MAX_STREAMS, Method, Stream, Timed, Vote,
+};
+pub use io::{Delivery, Effect, Event, Fate, Input, Reason, Role};
+pub use member::Member;
+pub use message::{Message, Piece, Report, Want};
+pub use order::{Outlook, Replica};
+pub use voter::Voter;

@@ -1,0 +1,83 @@
+//! An active replica releases each message a fixed wait after its stamp, and reports at each beat.
+
+use super::{DIRECT, Replica};
+use crate::plant::Buffer;
+use crate::replica::ballot::{self, Ballot, Data, Outcome};
+use crate::replica::io::Turn;
+use crate::replica::queue::Entry;
+use crate::replica::transfer::Position;
+use crate::replica::{Delivery, Event, Fate, Role};
+use crate::{Instant, Span};
+
+const INSTANT: Span = Span::from_nanos(1);
+
+pub(super) fn deliver(turn: &mut Turn, position: &mut Position, stream: u8, entry: Entry) {
+    let (Entry { stamp, source, data, .. }, last) = (entry, position.last_turn);
+    position.last_turn = (stamp + turn.config.wait).max(last + INSTANT);
+    let elapsed = if last == Instant::default() { Span::ZERO } else { position.last_turn - last };
+    turn.deliver(Delivery { stream, source, stamp, data, turn: position.last_turn, elapsed });
+}
+
+impl<B: Buffer> Replica<B> {
+    pub(super) fn release_due(&mut self, turn: &mut Turn) {
+        let config = turn.config;
+        while self.role == Role::Active {
+            let due = self
+                .queue
+                .get(0)
+                .map(|head| head.stamp)
+                .filter(|&stamp| stamp + config.wait <= turn.now);
+            // With nothing later to release, a mark waits one beat more, in case a relay is slow.
+            let mark = config.mark_before(due.unwrap_or(turn.now - config.wait - config.beat));
+            if self.position.mark < mark {
+                self.pass_mark(turn, mark);
+            } else if due.is_some() {
+                self.release_head(turn);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn pass_mark(&mut self, turn: &mut Turn, mark: Instant) {
+        (self.position.mark, self.door) = (mark, self.door.max(mark));
+        self.next_beat = mark + turn.config.wait + turn.config.beat * 2;
+        self.transfer.on_mark(turn, &self.position);
+        let report = self.beat(turn);
+        self.compare(turn, self.me, report);
+    }
+
+    fn release_head(&mut self, turn: &mut Turn) {
+        let (Some(head), position) = (self.queue.get(0), &mut self.position) else { return };
+        position.count += 1;
+        [&head.stamp.nanos().to_be_bytes(), &[head.source][..], head.data]
+            .iter()
+            .for_each(|bytes| position.absorb(bytes));
+        if head.marks & DIRECT == 0 {
+            turn.count(head.source, Fate::Recovered);
+        }
+        match turn.config.stream_of(head.source).map(|(place, stream)| (place, stream, stream.vote))
+        {
+            Some((place, _, None)) => deliver(turn, position, place, head),
+            // The wait covers the spread, so all copies are in the queue when the first is due.
+            Some((place, stream, Some(vote)))
+                if position.spent[usize::from(head.source)] <= head.stamp =>
+            {
+                let (ballot, mut result) =
+                    (Ballot::gather(&self.queue, (stream, vote), &position.spent), Data::new());
+                ballot.spend(&mut position.spent);
+                if let Outcome::Decided = ballot.decide(true, &mut result) {
+                    position.absorb(&result);
+                    deliver(turn, position, place, Entry { data: &result, ..head });
+                    let heard = ballot.judge(turn, &result);
+                    ballot::name_silent(turn, stream, heard);
+                } else {
+                    turn.report(Event::Stream(place, Fate::NoMajority));
+                }
+            }
+            _ => {}
+        }
+        self.door = head.stamp + INSTANT;
+        self.queue.remove(0);
+    }
+}

@@ -1,0 +1,171 @@
+//! How a replica falls silent, joins its peers, or begins without them.
+
+use super::Replica;
+use crate::pair::Rejoin;
+use crate::plant::Buffer;
+use crate::replica::audit::PATIENCE;
+use crate::replica::io::Turn;
+use crate::replica::{Effect, Event, Message, Piece, Reason, Report, Role};
+use crate::{Instant, ParticipantId};
+use core::cmp::Reverse;
+
+/// For how many beats a silent replica keeps messages that are due, to go on from a peer's state.
+const KEPT_BEATS: u64 = 6;
+
+impl<B: Buffer> Replica<B> {
+    fn enter(&mut self, turn: &mut Turn, role: Role, reason: Reason) {
+        (self.next_beat, self.quiet_beats) = (turn.now, 0);
+        self.transfer.cancel();
+        if (self.role, self.reason) != (role, reason) {
+            (self.role, self.reason) = (role, reason);
+            turn.report(Event::Role(role, reason));
+        }
+    }
+
+    pub(super) fn fall_silent(&mut self, turn: &mut Turn, reason: Reason) {
+        let is_on_its_own = self.role != Role::Failed
+            && reason != Reason::Broken
+            && turn.config.rejoin == Rejoin::Auto;
+        self.audit.forget_rounds();
+        self.enter(turn, if is_on_its_own { Role::Waiting } else { Role::Failed }, reason);
+    }
+
+    pub(super) fn acknowledge(&mut self, turn: &mut Turn) {
+        if self.role == Role::Failed {
+            self.may_join = true;
+            self.enter(turn, Role::Waiting, Reason::Acknowledged);
+        }
+    }
+
+    /// A replica with no active peer goes on, since nobody has a better state.
+    pub(super) fn lose_messages(&mut self, turn: &mut Turn, reason: Reason) {
+        if self.role != Role::Active {
+            self.listen_afresh(turn);
+        } else if self.audit.peers(Role::Active).next().is_some() {
+            self.listen_afresh(turn);
+            self.fall_silent(turn, reason);
+        }
+    }
+
+    /// Messages with a stamp of up to a horizon from now may have come already.
+    fn listen_afresh(&mut self, turn: &Turn) {
+        self.queue.clear();
+        self.door = turn.now + turn.config.horizon;
+    }
+
+    pub(super) fn mind_clock(&mut self, turn: &mut Turn) {
+        if turn.now + turn.config.wait + turn.config.beat * 3 < self.next_beat {
+            self.listen_afresh(turn);
+            (self.position.last_turn, self.position.spent) = Default::default();
+            self.fall_silent(turn, Reason::ClockStepped);
+        }
+    }
+
+    /// Tells the peers how this replica stands.
+    pub(super) fn beat(&mut self, turn: &mut Turn) -> Report {
+        let (role, position) = (self.role, &self.position);
+        let report = Report {
+            sent_at: turn.now,
+            role,
+            mark: position.mark,
+            count: position.count,
+            digest: position.digest,
+        };
+        turn.config
+            .peers(self.me)
+            .for_each(|peer| turn.emit(Effect::Send(peer, Message::Report(report))));
+        self.audit.age();
+        report
+    }
+
+    pub(super) fn on_report(&mut self, turn: &mut Turn, peer: ParticipantId, report: Report) {
+        let config = turn.config;
+        if turn.now + config.skew < report.sent_at {
+            turn.report(Event::ClockBehind(peer, report.sent_at - turn.now));
+        }
+        // A peer whose marks are far from ours could never be compared, and must not hold up those that can.
+        if report.sent_at.nanos().abs_diff(turn.now.nanos()) <= (config.beat * 2).nanos() {
+            self.audit.hear(peer, report);
+            if report.role == Role::Active && report.mark <= report.sent_at {
+                self.compare(turn, peer, report);
+            }
+        } else if self.role != Role::Active && report.role == Role::Active {
+            self.quiet_beats = 0;
+        }
+    }
+
+    pub(super) fn compare(&mut self, turn: &mut Turn, who: ParticipantId, report: Report) {
+        let winner = self.audit.compare(turn.config, self.me, (who, report));
+        if winner.is_some() && self.role == Role::Active && turn.config.is_ordered {
+            self.donor = winner;
+            self.fall_silent(turn, Reason::Diverged);
+        }
+    }
+
+    pub(super) fn beat_in_silence(&mut self, turn: &mut Turn) {
+        if self.role == Role::Active || turn.now < self.next_beat {
+            return;
+        }
+        let config = turn.config;
+        self.next_beat = turn.now + config.beat;
+        self.beat(turn);
+        let preference =
+            |&(peer, _): &(ParticipantId, u64)| (Some(peer) == self.donor, Reverse(peer));
+        let is_fetching = match self.audit.peers(Role::Active).max_by_key(preference) {
+            _ if self.role == Role::Failed => false,
+            Some((_, 1..)) if !self.may_join => {
+                return self.enter(turn, Role::Failed, Reason::Returned);
+            }
+            Some((donor, _)) => {
+                self.quiet_beats = 0;
+                self.transfer.fetch(turn, donor, self.door)
+            }
+            None if self.may_found(turn.now) => return self.found(turn),
+            None => {
+                self.quiet_beats = PATIENCE.min(self.quiet_beats + 1);
+                false
+            }
+        };
+        if !is_fetching {
+            self.open_at(turn.now - config.wait - config.beat * KEPT_BEATS);
+        }
+    }
+
+    fn open_at(&mut self, stamp: Instant) {
+        self.door = self.door.max(stamp);
+        self.queue.drop_before(self.door);
+    }
+
+    fn may_found(&self, now: Instant) -> bool {
+        let is_behind =
+            |(peer, count)| (self.position.count, Reverse(self.me)) < (count, Reverse(peer));
+        self.quiet_beats == PATIENCE
+            && self.door <= now
+            && !self.audit.peers(Role::Waiting).any(is_behind)
+    }
+
+    fn found(&mut self, turn: &mut Turn) {
+        self.open_at(turn.now - turn.config.wait);
+        self.position.mark = Instant::default();
+        self.enter(turn, Role::Active, Reason::Founded);
+    }
+
+    pub(super) fn on_piece(
+        &mut self,
+        turn: &mut Turn,
+        peer: ParticipantId,
+        piece: Piece,
+        bytes: &[u8],
+    ) {
+        let Some((position, state)) = self.transfer.on_piece(turn, (peer, self.door), piece, bytes)
+        else {
+            return;
+        };
+        turn.emit(Effect::Restore(state));
+        turn.report(Event::Joined(peer, position.count.saturating_sub(self.position.count)));
+        self.position = position;
+        self.open_at(position.mark);
+        self.enter(turn, Role::Active, Reason::Joined);
+        self.next_beat = position.mark + turn.config.wait + turn.config.beat * 2;
+    }
+}

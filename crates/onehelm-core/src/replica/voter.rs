@@ -1,0 +1,138 @@
+//! Makes one message of the copies that several senders give, as soon as the result is certain.
+
+use super::ballot::{self, Ballot, Data, Outcome, Spent};
+use super::io::Turn;
+use super::queue::{Entry, Queue};
+use super::{Config, Delivery, Event, Fate, Input, MAX_REPLICAS, Stream, Vote};
+use crate::plant::Buffer;
+use crate::{Instant, Span};
+
+/// The voter of one stream. It compares stamps only with each other, so its clock may be off.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Voter<B: Buffer> {
+    stream: u8,
+    /// Copies that wait for a result, each with its arrival.
+    open: Queue<B>,
+    /// How many of those each sender has. One that babbles cannot crowd the others out.
+    shares: [usize; MAX_REPLICAS],
+    /// Results whose other copies may still come: until when, and whose have.
+    decided: Queue<B>,
+    spent: Spent,
+    last: Option<Instant>,
+    closes_at: Option<Instant>,
+}
+
+impl<B: Buffer> Voter<B> {
+    pub(super) fn new(config: &Config, stream: u8, room: impl Fn(usize) -> B) -> Self {
+        let queue = || Queue::new(config.queue, config.streams[usize::from(stream)].longest, &room);
+        let (shares, spent) = Default::default();
+        Self { stream, open: queue(), shares, decided: queue(), spent, last: None, closes_at: None }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.closes_at.into_iter().chain(self.decided.get(0).map(|result| result.at)).min()
+    }
+
+    pub(super) fn handle(&mut self, turn: &mut Turn, input: Input) {
+        let stream = &turn.config.streams[usize::from(self.stream)];
+        let Some(vote) = stream.vote else { return };
+        match input {
+            Input::Datagram(source, at, datagram) if stream.sources.contains(&source) => {
+                let fate = stream.split(datagram).map_or(Fate::Malformed, |(stamp, data)| {
+                    self.take(turn, (stream, vote), Entry { stamp, source, data, at, marks: 0 })
+                });
+                turn.count(source, fate);
+                self.settle(turn, (stream, vote), Instant::default());
+            }
+            Input::Timer => self.settle(turn, (stream, vote), turn.now),
+            _ => {}
+        }
+    }
+
+    fn take(&mut self, turn: &mut Turn, (stream, vote): (&Stream, Vote), copy: Entry) -> Fate {
+        let spent = &mut self.spent[usize::from(copy.source)];
+        let first =
+            self.decided.place_for(Entry { stamp: copy.stamp - vote.spread, ..Entry::default() });
+        let near = self
+            .decided
+            .from(first)
+            .take_while(|(_, result)| result.stamp <= copy.stamp + vote.spread);
+        let lacking =
+            near.filter(|(_, result)| result.marks & ballot::bit(stream, copy.source) == 0);
+        if copy.stamp + Span::from_nanos(1) == *spent {
+            return Fate::Duplicate;
+        }
+        if let Some((place, result)) =
+            lacking.min_by_key(|(_, result)| result.stamp.nanos().abs_diff(copy.stamp.nanos()))
+        {
+            let bit = ballot::judge(turn, stream, copy, result.data);
+            *spent = (*spent).max(copy.stamp + Span::from_nanos(1));
+            self.decided.mark(place, bit);
+            return Fate::Received;
+        }
+        let share = &mut self.shares[usize::from(copy.source - stream.sources.start)];
+        if Some(copy.stamp) <= self.last || copy.stamp < *spent {
+            Fate::Late
+        } else if *share >= self.open.capacity() / stream.sources.len() {
+            Fate::Overflow
+        } else if self.open.insert(copy).is_err() {
+            Fate::Duplicate
+        } else {
+            *share += 1;
+            Fate::Received
+        }
+    }
+
+    /// Results leave in the order of their stamps. Nothing more is expected that was due by `over`.
+    fn settle(&mut self, turn: &mut Turn, (stream, vote): (&Stream, Vote), over: Instant) {
+        let mut result = Data::new();
+        self.closes_at = None;
+        while let Some(head) = self.open.get(0) {
+            let ballot = Ballot::gather(&self.open, (stream, vote), &self.spent);
+            let (stamp, source, closes_at) = (head.stamp, head.source, ballot.closes_at());
+            let mut places: heapless::Vec<_, MAX_REPLICAS> =
+                ballot.copies.iter().map(|(place, copy)| (*place, copy.source)).collect();
+            match ballot.decide(closes_at <= Some(over), &mut result) {
+                // A second copy of a sender that has had its say.
+                _ if places.first() != Some(&(0, source)) || Some(stamp) <= self.last => {
+                    places = [(0, source)].into();
+                    turn.count(source, Fate::Late);
+                }
+                Outcome::Open => {
+                    self.closes_at = closes_at;
+                    break;
+                }
+                // It is not taken as the last, or a liar's stamp could shut everybody out.
+                Outcome::NoMajority => turn.report(Event::Stream(self.stream, Fate::NoMajority)),
+                Outcome::Decided => {
+                    let elapsed = self.last.replace(stamp).map_or(Span::ZERO, |last| stamp - last);
+                    let data = &result[..];
+                    turn.deliver(Delivery {
+                        stream: self.stream,
+                        source,
+                        stamp,
+                        data,
+                        turn: stamp,
+                        elapsed,
+                    });
+                    ballot.spend(&mut self.spent);
+                    let (at, marks) = (closes_at.unwrap_or_default(), ballot.judge(turn, data));
+                    // With no room, those still to come count as late.
+                    let _ = self.decided.insert(Entry { stamp, source, data, at, marks });
+                }
+            }
+            drop(ballot);
+            for (gone, (place, source)) in places.into_iter().enumerate() {
+                self.open.remove(place - gone);
+                self.shares[usize::from(source - stream.sources.start)] -= 1;
+            }
+        }
+        let is_over = |result: &Entry| {
+            result.at <= over || result.marks.count_ones() as usize == stream.sources.len()
+        };
+        while let Some(result) = self.decided.get(0).filter(is_over) {
+            ballot::name_silent(turn, stream, result.marks);
+            self.decided.remove(0);
+        }
+    }
+}
