@@ -9,6 +9,10 @@ use std::time::Duration;
 /// The state is saved and replicated after each cycle, so a takeover goes on from all that
 /// `Serialize` writes, and from nothing else. Keep [`Controller::cycle`] free of I/O, clocks and
 /// chance: then `sim` and `check` see what the plant sees.
+///
+/// On active replicas each message is a cycle. The fields of `Inputs` and `Outputs` are then named
+/// after streams, and are `Option`s: only the one that has arrived is `Some`, and only those that are
+/// `Some` are published.
 pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
     /// Raise this whenever the state's fields or their meaning change.
     const VERSION: u32;
@@ -44,9 +48,9 @@ pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Cycle {
-    /// `application.cycle` in the system file.
+    /// `application.cycle` in the system file. On replicas, the time since the message before.
     pub period: Duration,
-    /// The term of this primary. It rises with each takeover.
+    /// The term of this primary. It rises with each takeover. On replicas it is zero.
     pub term: u64,
 }
 

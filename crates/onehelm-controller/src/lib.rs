@@ -2,7 +2,9 @@
 
 mod controller;
 mod program;
+mod responder;
 pub mod signals;
 
 pub use controller::{Controller, Cycle, OldState};
 pub use program::{Blueprint, Program, Trouble, Worked};
+pub use responder::{Publication, Responder};

@@ -33,7 +33,7 @@ impl fmt::Display for Trouble {
     }
 }
 
-trait Erased: Send {
+pub(crate) trait Erased: Send {
     /// Whether the names and types of the inputs fit, and the default outputs.
     fn probe(&self, inputs: Signals) -> Result<Option<Signals>, Trouble>;
     /// The outputs, unless it has none of its own, and whether they are safe.
@@ -131,6 +131,10 @@ impl Blueprint {
         Self { versions, make: || Box::new(C::default()) }
     }
 
+    pub(crate) fn make(self) -> Box<dyn Erased> {
+        (self.make)()
+    }
+
     /// Fails unless there is an application, and the controller's inputs and outputs are the file's.
     pub fn check(self, application: Option<&Application>) -> Result<&Application, Diagnostic> {
         let application = application.ok_or_else(|| {
@@ -141,7 +145,7 @@ impl Blueprint {
         })?;
         let zeroes =
             Inputs { bytes: &vec![0; application.config.input_bytes()], answered: u8::MAX };
-        let fits = (self.make)().probe(signals::inputs(application, zeroes)).and_then(|outputs| {
+        let fits = self.make().probe(signals::inputs(application, zeroes)).and_then(|outputs| {
             let encode = |outputs| signals::encode_outputs(application, outputs, &mut Vec::new());
             outputs.iter().try_for_each(encode).map_err(Trouble::Outputs)
         });
@@ -154,7 +158,7 @@ impl Blueprint {
     /// The controller in its initial state.
     pub fn start(self, application: Arc<Application>) -> Program {
         let outputs = vec![0; application.config.output_bytes()];
-        Program { controller: (self.make)(), application, state: Vec::new(), outputs }
+        Program { controller: self.make(), application, state: Vec::new(), outputs }
     }
 }
 

@@ -1,12 +1,12 @@
 //! A simulation kept in step with the host's clock, behind one UDP port.
 
-use crate::gateway::{Arrival, Gateway, glimpse};
+use crate::gateway::{Arrival, Gateway, Unsealed, glimpse};
 use crate::{EventLog, Log, Record, Setup, monotonic_ns};
 use onehelm_core::link::{Channel, Header, Kind, Rejection};
 use onehelm_core::pair::{Input, Role};
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Wire};
 use onehelm_core::{Instant, ParticipantId, Route, Span, Term};
-use onehelm_system::{Change, Keys, System};
+use onehelm_system::{Change, Keys, Roster, System};
 use onehelm_world::{
     Account, Chronicle, Crossing, Happening, Lane, Layout, Letter, Observer, Simulation,
 };
@@ -187,14 +187,22 @@ impl Emulator {
     fn cross(&mut self, crossing: &Crossing) {
         match *crossing {
             Crossing::Sent(lane, Letter::Input(Input::Message(_, message))) => {
-                let datagram =
-                    self.audience.gateway.seal(lane, Channel::Roles, |sink| message.put(sink));
+                let datagram = self.audience.gateway.seal(
+                    lane.from,
+                    Route { peer: lane.to, network: lane.network },
+                    Channel::Roles,
+                    |sink| message.put(sink),
+                );
                 self.carry(lane, &datagram);
             }
             Crossing::Sent(..) => {}
             Crossing::SentToPlant(lane, ref message) => {
-                let datagram =
-                    self.audience.gateway.seal(lane, Channel::Plant, |sink| message.put(sink));
+                let datagram = self.audience.gateway.seal(
+                    lane.from,
+                    Route { peer: lane.to, network: lane.network },
+                    Channel::Plant,
+                    |sink| message.put(sink),
+                );
                 self.carry(lane, &datagram);
             }
             Crossing::Arrived(lane, ref datagram) => self.arrive(lane, datagram),
@@ -218,11 +226,13 @@ impl Emulator {
             return;
         }
         match (self.audience.gateway.open(lane, header, datagram), back) {
-            (Arrival::Letter(letter), _) => {
+            (Unsealed::Message(Arrival::Letter(letter)), _) => {
                 self.simulation.deliver(lane.to, letter, &mut self.audience)
             }
-            (Arrival::Plant(message), _) => self.simulation.deliver_to_plant(lane, message),
-            (Arrival::Reply(reply), Some(back)) if self.simulation.is_running(lane.to) => {
+            (Unsealed::Message(Arrival::Plant(message)), _) => {
+                self.simulation.deliver_to_plant(lane, message)
+            }
+            (Unsealed::Reply(reply), Some(back)) if self.simulation.is_running(lane.to) => {
                 self.carry(back, &reply)
             }
             _ => {}

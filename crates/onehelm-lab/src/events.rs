@@ -3,7 +3,7 @@
 use onehelm_core::pair::{Event, Role};
 use onehelm_core::{Instant, ParticipantId, Span, Term};
 use onehelm_runtime::{event_as_json, gate_event_as_json, plant_event_as_json};
-use onehelm_system::{Change, System};
+use onehelm_system::{Change, Roster, System};
 use onehelm_world::{Happening, Observer};
 use serde_json::{Value, json};
 

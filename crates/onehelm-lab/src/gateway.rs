@@ -1,48 +1,60 @@
 //! Seals and opens datagrams for simulated participants, so that real ones cannot tell them apart.
 
-use onehelm_core::link::{Channel, Endpoint, Header, Kind, Opened, Rejection, Session};
+use onehelm_core::link::{Channel, Endpoint, Header, Kind, Opened, Profile, Rejection, Session};
 use onehelm_core::pair::{Input, Message};
 use onehelm_core::wire::{Bytes, MAX_LONG_DATAGRAM, Sink, Wire};
 use onehelm_core::{BootId, ParticipantId, Route, Stamp, plant};
-use onehelm_system::{Keys, System};
+use onehelm_system::{Keys, Roster};
 use onehelm_world::{Lane, Letter, PlantMessage};
 
 type Link = (Endpoint, Vec<Session>);
 
 pub(crate) struct Gateway {
-    system: System,
+    profiles: [Profile; 2],
     keys: Keys,
     /// By participant and channel.
     links: Vec<[Link; 2]>,
 }
 
-/// What comes of a datagram for a simulated participant.
+/// A message for a simulated participant of a pair.
+#[expect(clippy::large_enum_variant, reason = "it is taken apart at once")]
 pub(crate) enum Arrival {
     Letter(Letter),
     Plant(PlantMessage),
+}
+
+/// What comes of a datagram.
+pub(crate) enum Unsealed<M> {
+    Message(M),
     Reply(Bytes),
     Nothing,
 }
 
+const CHANNELS: [Channel; 2] = [Channel::Roles, Channel::Plant];
+
 impl Gateway {
-    pub(crate) fn new(system: &System, keys: Keys) -> Self {
-        let mut gateway = Self { system: system.clone(), keys, links: Vec::new() };
-        gateway.links = system.all_ids().map(|who| gateway.new_links(who)).collect();
+    /// The lab itself can have links too, after all participants.
+    pub(crate) fn new(system: &dyn Roster, keys: Keys) -> Self {
+        let (profiles, count) =
+            (CHANNELS.map(|channel| system.profile(channel)), system.all_ids().count() + 1);
+        let mut gateway = Self { profiles, keys, links: Vec::new() };
+        gateway.links =
+            (0..count).map(|who| gateway.new_links(ParticipantId(who as u16), count)).collect();
         gateway
     }
 
-    fn new_links(&self, who: ParticipantId) -> [Link; 2] {
+    fn new_links(&self, who: ParticipantId, peers: usize) -> [Link; 2] {
         let (Keys { key, spare }, boot) = (&self.keys, BootId(fastrand::u64(1..)));
-        [Channel::Roles, Channel::Plant].map(|channel| {
+        CHANNELS.map(|channel| {
             let mut endpoint =
-                Endpoint::new(key.clone(), self.system.profile(channel), who, boot).on(channel);
+                Endpoint::new(key.clone(), self.profiles[channel as usize], who, boot).on(channel);
             endpoint.set_keys(key.clone(), spare.clone());
-            (endpoint, vec![Session::default(); self.system.all_ids().count()])
+            (endpoint, vec![Session::default(); peers])
         })
     }
 
     pub(crate) fn restart(&mut self, who: ParticipantId) {
-        self.links[who.index()] = self.new_links(who);
+        self.links[who.index()] = self.new_links(who, self.links.len());
     }
 
     /// Whether the datagram is from somebody with this key and these settings.
@@ -65,34 +77,47 @@ impl Gateway {
 
     pub(crate) fn seal(
         &mut self,
-        lane: Lane,
+        from: ParticipantId,
+        to: Route,
         channel: Channel,
         message: impl FnOnce(&mut Sink),
     ) -> Vec<u8> {
-        let (endpoint, sessions) = &mut self.links[lane.from.index()][channel as usize];
-        let (mut datagram, to) = (
-            heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new(),
-            Route { peer: lane.to, network: lane.network },
-        );
-        endpoint.message_into(&mut datagram, to, &sessions[lane.to.index()], message);
+        let (endpoint, sessions) = &mut self.links[from.index()][channel as usize];
+        let mut datagram = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
+        endpoint.message_into(&mut datagram, to, &sessions[to.peer.index()], message);
         datagram.to_vec()
     }
 
-    pub(crate) fn open(&mut self, lane: Lane, header: Header, datagram: &[u8]) -> Arrival {
-        let (endpoint, sessions) = &mut self.links[lane.to.index()][header.channel as usize];
-        let read = |bytes| match header.channel {
+    pub(crate) fn unseal<'a, M>(
+        &mut self,
+        who: ParticipantId,
+        from: Route,
+        header: Header,
+        datagram: &'a [u8],
+        read: impl FnOnce(&'a [u8]) -> Option<M>,
+    ) -> Unsealed<M> {
+        let (endpoint, sessions) = &mut self.links[who.index()][header.channel as usize];
+        let rejected = match endpoint.open_with(sessions, from.network, datagram, read) {
+            Ok((_, Opened::Message(message))) => return Unsealed::Message(message),
+            Ok((_, Opened::Knock)) => None,
+            Err(stale @ Rejection::Stale(_)) if header.kind != Kind::Greeting => Some(stale),
+            _ => return Unsealed::Nothing,
+        };
+        Unsealed::Reply(endpoint.greeting(from, &sessions[from.peer.index()], rejected))
+    }
+
+    pub(crate) fn open(
+        &mut self,
+        lane: Lane,
+        header: Header,
+        datagram: &[u8],
+    ) -> Unsealed<Arrival> {
+        self.unseal(lane.to, lane.back(), header, datagram, |bytes| match header.channel {
             Channel::Roles => Message::from_bytes(bytes).map(|message| {
                 Arrival::Letter(Letter::Input(Input::Message(lane.back(), message)))
             }),
             Channel::Plant => plant::Message::from_bytes(bytes)?.convert().map(Arrival::Plant),
-        };
-        let rejected = match endpoint.open_with(sessions, lane.network, datagram, read) {
-            Ok((_, Opened::Message(arrival))) => return arrival,
-            Ok((_, Opened::Knock)) => None,
-            Err(stale @ Rejection::Stale(_)) if header.kind != Kind::Greeting => Some(stale),
-            _ => return Arrival::Nothing,
-        };
-        Arrival::Reply(endpoint.greeting(lane.back(), &sessions[lane.from.index()], rejected))
+        })
     }
 }
 

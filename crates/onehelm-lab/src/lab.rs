@@ -7,7 +7,7 @@ use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
 use onehelm_runtime::control::{self, Request};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Change, Keys, System};
+use onehelm_system::{Change, Keys, Roster, System};
 use onehelm_world::Account;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io;
@@ -56,16 +56,10 @@ fn lock(emulator: &Mutex<Emulator>) -> MutexGuard<'_, Emulator> {
 impl Lab {
     /// Starts the switches.
     pub fn open(system: &System, keys: Keys, setup: Setup) -> Result<Self, Diagnostic> {
-        let listen = setup.listen;
-        let bind = || {
-            let socket = UdpSocket::bind(listen)?;
-            socket.set_nonblocking(true)?;
-            io::Result::Ok((socket.local_addr()?, socket.try_clone()?, socket))
-        };
-        let (address, watched, socket) = bind().map_err(|error| {
-            Diagnostic::error(format!("cannot listen on {listen}: {error}"))
-                .fix("choose another address with `--listen`")
-        })?;
+        let (address, socket) = bind(setup.listen)?;
+        let watched = socket
+            .try_clone()
+            .map_err(|error| Diagnostic::error(format!("cannot listen: {error}")))?;
         let processes = Processes::default();
         let mut emulator = Emulator::new(system, keys, socket, processes.log(), &setup);
         let Setup { spawned: (spawned, launcher), awaited, .. } = setup;
@@ -98,15 +92,7 @@ impl Lab {
 
     /// Fails if somebody else runs that participant.
     pub fn check_control_of(&self, who: ParticipantId) -> Result<(), Diagnostic> {
-        if !self.is_foreign(who) {
-            return Ok(());
-        }
-        let cause = format!(
-            "the lab did not start `{}`, so it can do nothing to that process",
-            self.system.name(who)
-        );
-        Err(Diagnostic::error(cause)
-            .fix("signal the process yourself, or let the lab start it with `--spawn`"))
+        if self.is_foreign(who) { Err(foreign(self.system.name(who))) } else { Ok(()) }
     }
 
     /// Does something to the system, and returns when that was on the event log's clock.
@@ -156,14 +142,7 @@ impl Lab {
                 return Err(Diagnostic::error(cause)
                     .fix("leave the node simulated, or signal its application yourself"));
             }
-            Change::Start(_) => {
-                let (mut command, lab) =
-                    ((self.launcher)(name), reachable(self.address).to_string());
-                command.args(["--lab", &lab, "--events", "-"]).stderr(process::Stdio::null());
-                let started = self.processes.start(name, &mut command);
-                started
-                    .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))?;
-            }
+            Change::Start(_) => spawn(&mut self.processes, &self.launcher, name, self.address)?,
             _ => {}
         }
         if let Some(request) = request {
@@ -194,9 +173,47 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
     address
 }
 
+pub(crate) fn bind(listen: SocketAddr) -> Result<(SocketAddr, UdpSocket), Diagnostic> {
+    let bind = || {
+        let socket = UdpSocket::bind(listen)?;
+        socket.set_nonblocking(true)?;
+        io::Result::Ok((socket.local_addr()?, socket))
+    };
+    bind().map_err(|error| {
+        Diagnostic::error(format!("cannot listen on {listen}: {error}"))
+            .fix("choose another address with `--listen`")
+    })
+}
+
+pub(crate) fn spawn(
+    processes: &mut Processes,
+    launcher: &Launcher,
+    name: &str,
+    lab: SocketAddr,
+) -> Result<(), Diagnostic> {
+    let mut command = launcher(name);
+    command
+        .args(["--lab", &reachable(lab).to_string(), "--events", "-"])
+        .stderr(process::Stdio::null());
+    processes
+        .start(name, &mut command)
+        .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))
+}
+
+pub(crate) fn foreign(name: &str) -> Diagnostic {
+    Diagnostic::error(format!(
+        "the lab did not start `{name}`, so it can do nothing to that process"
+    ))
+    .fix("signal the process yourself, or let the lab start it with `--spawn`")
+}
+
+pub(crate) fn await_datagram(socket: &UdpSocket, at_most: Span) {
+    let timeout = Timespec::try_from(Duration::from(at_most)).ok();
+    let _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref());
+}
+
 fn serve(socket: &UdpSocket, emulator: &Weak<Mutex<Emulator>>) {
     while let Some(wait) = emulator.upgrade().map(|emulator| lock(&emulator).serve()) {
-        let timeout = Timespec::try_from(Duration::from(wait.min(LONGEST_WAIT))).ok();
-        let _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref());
+        await_datagram(socket, wait.min(LONGEST_WAIT));
     }
 }

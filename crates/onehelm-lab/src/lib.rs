@@ -7,6 +7,7 @@ mod lab;
 mod log;
 mod processes;
 mod replay;
+mod replicas;
 mod timeline;
 
 pub use events::EventLog;
@@ -14,4 +15,5 @@ pub use lab::{Lab, Launcher, Setup};
 pub use log::{Log, Record, monotonic_ns};
 pub use processes::{Processes, dies_with_parent};
 pub use replay::{Difference, Replay};
+pub use replicas::ReplicaLab;
 pub use timeline::{Tenure, Timeline};

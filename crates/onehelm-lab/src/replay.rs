@@ -5,7 +5,7 @@ use onehelm_core::pair::{Effect, Input, Member, Side};
 use onehelm_core::{Actor, Instant, ParticipantId, Span};
 use onehelm_runtime::recording::{Checkpoint, Entry};
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use onehelm_world::{Account, Chronicle, Happening, Layout, Letter, Observer, decision, label};
 use std::iter::Peekable;
 

@@ -15,7 +15,17 @@ const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 fn read(clock: ClockId) -> Instant {
     let time = clock_gettime(clock);
-    Instant::from_nanos(time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64)
+    instant(time.tv_sec, time.tv_nsec)
+}
+
+pub(crate) fn instant(seconds: impl TryInto<u64>, nanos: impl TryInto<u64>) -> Instant {
+    let seconds = Span::from_nanos(NANOS_PER_SECOND) * seconds.try_into().unwrap_or(0);
+    Instant::from_nanos(nanos.try_into().unwrap_or(0)) + seconds
+}
+
+/// The wall clock, which timed messages are stamped by.
+pub fn wall() -> Instant {
+    read(ClockId::Realtime)
 }
 
 pub(crate) fn now() -> Instant {

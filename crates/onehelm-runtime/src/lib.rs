@@ -11,18 +11,21 @@ pub mod control;
 mod followers;
 mod host;
 mod journal;
+pub mod multicast;
 mod net;
 mod plant;
 mod queue;
 mod reactor;
 pub mod recording;
+mod replica;
 mod roles;
 mod start;
 mod store;
 mod systemd;
 pub mod web;
 
-pub use journal::{event_as_json, gate_event_as_json, plant_event_as_json};
+pub use clock::wall;
+pub use journal::{event_as_json, gate_event_as_json, plant_event_as_json, replica_event_as_json};
 pub use start::{Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;

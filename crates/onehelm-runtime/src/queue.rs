@@ -58,6 +58,10 @@ impl<T> Sender<T> {
         sent
     }
 
+    pub(crate) fn is_full(&self) -> bool {
+        self.ring.is_full()
+    }
+
     pub(crate) fn is_half_full(&self) -> bool {
         self.ring.slots() <= self.ring.buffer().capacity() / 2
     }

@@ -5,7 +5,7 @@
 use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_runtime::control::{Request, Status, ask};
 use onehelm_runtime::{Options, run};
-use onehelm_system::System;
+use onehelm_system::{AnySystem, Roster, System};
 use serde::{Deserialize, Serialize};
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
@@ -104,7 +104,7 @@ fn the_real_time_threads_do_not_allocate() {
         };
         std::thread::spawn(move || {
             IS_WATCHED.set(watched);
-            run(system, me, &options, |_| {}).unwrap();
+            run(AnySystem::Pair(system.into()), me, &options, |_| {}).unwrap();
         })
     };
 

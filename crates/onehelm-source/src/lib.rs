@@ -4,8 +4,10 @@ mod diagnostic;
 mod duration;
 mod size;
 mod source;
+mod table;
 
 pub use diagnostic::{Diagnostic, did_you_mean};
 pub use duration::parse_duration;
 pub use size::parse_size;
 pub use source::Source;
+pub use table::{Row, Table};

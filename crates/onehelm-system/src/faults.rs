@@ -41,11 +41,13 @@ pub enum FaultKind {
     Hang,
     /// No state gets through to a node, while heartbeats do.
     Lag,
+    /// A replica gives wrong results.
+    Lie,
     /// A switch, link or participant comes back while other faults go on. It does not count.
     Repair,
 }
 
-const KINDS: [(&str, FaultKind); 12] = [
+const KINDS: [(&str, FaultKind); 13] = [
     ("switch", FaultKind::Switch),
     ("link", FaultKind::Link),
     ("crash", FaultKind::Crash),
@@ -57,6 +59,7 @@ const KINDS: [(&str, FaultKind); 12] = [
     ("reordering", FaultKind::Reordering),
     ("hang", FaultKind::Hang),
     ("lag", FaultKind::Lag),
+    ("lie", FaultKind::Lie),
     ("repair", FaultKind::Repair),
 ];
 
@@ -82,17 +85,45 @@ impl Faults {
     }
 }
 
-pub(crate) fn read(item: &Item, has_application: bool) -> Result<Faults> {
+pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
+    let objection = |kind| match kind {
+        FaultKind::Hang | FaultKind::Lag if !has_application => {
+            Some(["needs an application", "remove it, or add `[application]`"])
+        }
+        FaultKind::Lie => Some(["is only for replicas", "remove it"]),
+        _ => None,
+    };
+    root.or("faults", Faults::default(), |item| read(item, Faults::default(), objection))
+}
+
+pub(crate) fn of_replicas(root: &Item) -> Result<Faults> {
+    use FaultKind::{Crash, Duplication, Lie, Loss, Pause, Restart};
+    let usual = Faults { max: 1, kinds: vec![Crash, Restart, Pause, Loss], ..Faults::default() };
+    let objection = |kind| {
+        let is_theirs = matches!(kind, Crash | Restart | Pause | Loss | Duplication | Lie);
+        (!is_theirs).then_some([
+            "is only for a pair",
+            "use `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
+        ])
+    };
+    root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))
+}
+
+/// `objection` gives the cause and the fix for a kind that this system cannot have.
+fn read(
+    item: &Item,
+    usual: Faults,
+    objection: impl Fn(FaultKind) -> Option<[&'static str; 2]>,
+) -> Result<Faults> {
     let table = item.table(&["max", "kinds", "min_interval", "bursts"])?;
-    let kind = |item: &Item| match item.choice(&KINDS)? {
-        kind @ (FaultKind::Hang | FaultKind::Lag) if !has_application => Err(item.place.error(
-            format!("`{}` needs an application", kind.name()),
-            "remove it, or add `[application]`",
-        )),
-        kind => Ok(kind),
+    let kind = |item: &Item| {
+        let kind = item.choice(&KINDS)?;
+        objection(kind).map_or(Ok(kind), |[cause, fix]| {
+            Err(item.place.error(format!("`{}` {cause}", kind.name()), fix))
+        })
     };
     let kinds = |item: &Item| item.list()?.iter().map(kind).collect();
-    let (usual, intervals) = (Faults::default(), Span::ZERO..=Span::from_millis(3_600_000));
+    let intervals = Span::ZERO..=Span::from_millis(3_600_000);
     let mut kinds: Vec<_> = table.or("kinds", usual.kinds, kinds)?;
     kinds.sort();
     kinds.dedup();

@@ -4,7 +4,7 @@ use onehelm_core::link::Channel;
 use onehelm_core::pair::{Arbitration, Rejoin, Side};
 use onehelm_core::{ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{FaultKind, System};
+use onehelm_system::{FaultKind, Roster, System};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -25,8 +25,8 @@ fn the_example_is_read_as_written() {
     let candidates =
         pair.candidates_of(Side::Second).iter().map(|nrp| system.name(nrp.participant()));
     assert!(candidates.eq(["a3", "b3"]));
-    assert_eq!(system.state_dir, Path::new("/etc/plant/state"));
-    assert!(system.warnings.is_empty());
+    assert_eq!(system.site.state_dir, Path::new("/etc/plant/state"));
+    assert!(system.site.warnings.is_empty());
 
     let addresses = |name| -> Vec<String> {
         let routes = system.routes_from(Channel::Roles, system.find(name).unwrap());
@@ -57,7 +57,7 @@ fn set_replaces_and_adds_settings_with_or_without_quotes() {
     );
     assert_eq!(system.participants[2].addresses[0], "10.1.0.9:99".parse().ok());
     assert_eq!(system.faults.kinds, [FaultKind::Crash, FaultKind::Loss]);
-    assert!(system.scheduling.lock_memory);
+    assert!(system.site.scheduling.lock_memory);
 
     let error = parse(EXAMPLE, &["pair.hartbeat=1s"]).unwrap_err().to_string();
     assert!(error.contains("--set:1") && error.contains("did you mean `heartbeat`?"), "{error}");
@@ -113,7 +113,7 @@ fn each_mistake_gets_its_line_its_cause_and_a_fix() {
 
 #[test]
 fn what_is_doubtful_under_lease_is_a_warning() {
-    let warning = |setting| parse(EXAMPLE, &[setting]).unwrap().warnings[0].to_string();
+    let warning = |setting| parse(EXAMPLE, &[setting]).unwrap().site.warnings[0].to_string();
     assert!(warning("pair.heartbeat=2ms").contains("a single failure can leave no primary"));
     let same_host = "switch.a1.address=10.1.0.101:99";
     assert!(warning(same_host).contains("fail together"));
@@ -125,7 +125,7 @@ fn a_missing_short_or_exposed_key_is_named() {
     let dir = tempfile::tempdir().unwrap();
     let (file, key) = (dir.path().join("pair.toml"), dir.path().join("plant.key"));
     std::fs::write(&file, EXAMPLE).unwrap();
-    let read = || System::load(&file, &[]).unwrap().keys().map(|(_, warning)| warning);
+    let read = || System::load(&file, &[]).unwrap().site.keys().map(|(_, warning)| warning);
     assert!(read().unwrap_err().to_string().contains("cannot be read"));
     std::fs::write(&key, [7; 31]).unwrap();
     assert!(read().unwrap_err().to_string().contains("it has 31 bytes, and needs 32"));

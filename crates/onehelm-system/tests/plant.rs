@@ -15,7 +15,7 @@ fn parse(text: &str, settings: &[&str]) -> Result<System, Diagnostic> {
 #[test]
 fn the_example_is_read_as_written() {
     let system = parse(TANK, &["hooks.on_role=['./hook', '-v']"]).unwrap();
-    assert!(system.warnings.is_empty());
+    assert!(system.site.warnings.is_empty());
     assert_eq!(system.hook.unwrap().program, Path::new("/etc/plant/hook"));
     let application = system.application.unwrap();
     let config = &application.config;
@@ -87,7 +87,7 @@ fn what_is_doubtful_is_a_warning() {
         ("gate.gate.hold=50ms", "would make the outputs safe"),
         ("device.lid={address='10.3.0.9', outputs.lid={coil=0}}", "has no gate"),
     ] {
-        let warnings = parse(TANK, &[setting]).unwrap().warnings;
+        let warnings = parse(TANK, &[setting]).unwrap().site.warnings;
         assert!(warnings.len() == 1 && warnings[0].cause().contains(cause), "{warnings:?}");
     }
 }

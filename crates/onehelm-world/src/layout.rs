@@ -2,7 +2,7 @@
 
 use onehelm_core::link::Channel;
 use onehelm_core::{MAX_NETWORKS, NetworkId, ParticipantId, Route, Span};
-use onehelm_system::{Fault, System, Traffic};
+use onehelm_system::{Fault, Roster, System, Traffic};
 use std::collections::BTreeSet;
 
 /// One direction between two participants on one network.
@@ -34,11 +34,8 @@ impl Lane {
     }
 
     fn carries(self, traffic: Traffic) -> bool {
-        let runs = |from, to| {
-            traffic.from.is_none_or(|id| id == from) && traffic.to.is_none_or(|id| id == to)
-        };
         traffic.network.is_none_or(|network| network == self.network)
-            && (runs(self.from, self.to) || (traffic.both_ways && runs(self.to, self.from)))
+            && traffic.joins(self.from, self.to)
     }
 }
 

@@ -7,6 +7,7 @@ mod chronicle;
 mod host;
 mod layout;
 mod proofs;
+pub mod replicas;
 mod search;
 mod sim;
 mod timing;

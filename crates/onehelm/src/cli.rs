@@ -4,12 +4,13 @@ use crate::Result;
 use crate::demo::DemoArgs;
 use crate::lab::LabArgs;
 use crate::operate::RunArgs;
+use crate::pubsub::{PublishArgs, SubscribeArgs};
 use crate::replay::ReplayArgs;
 use crate::timing::TimingArgs;
 use crate::verify::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
 use onehelm_core::ParticipantId;
-use onehelm_system::System;
+use onehelm_system::AnySystem;
 use std::path::PathBuf;
 
 /// Redundancy for industrial controllers
@@ -34,13 +35,13 @@ pub(crate) enum Command {
         #[arg(default_value = ".")]
         dir: PathBuf,
     },
-    /// Run a node, a witness or a gate. SIGTERM hands over first
+    /// Run a node, a witness, a gate, a replica or a voter. On SIGTERM a primary hands over first
     Run(RunArgs),
     /// Show a running participant's role and paths, and whether a takeover could happen
     Status(Query),
     /// Make a primary swap roles with its backup
     Switchover(Query),
-    /// Let a failed node take part again, or one with stale state lead
+    /// Let a failed node or replica take part again, or one with stale state lead
     Acknowledge(Query),
     /// Make a lone node primary. You vouch that its peer is off
     Promote {
@@ -66,6 +67,10 @@ pub(crate) enum Command {
     Lab(LabArgs),
     /// Feed a recording to the state machines, and compare their decisions with it
     Replay(ReplayArgs),
+    /// Send a datagram as an IEC 61499 PUBLISH block does
+    Publish(PublishArgs),
+    /// Print each datagram of a PUBLISH block as a JSON array of typed literals
+    Subscribe(SubscribeArgs),
 }
 
 /// A system file, and what replaces its settings.
@@ -79,8 +84,8 @@ pub(crate) struct SystemArgs {
 }
 
 impl SystemArgs {
-    pub(crate) fn load(&self) -> Result<System> {
-        System::load(&self.file, &self.overrides)
+    pub(crate) fn load(&self) -> Result<AnySystem> {
+        AnySystem::load(&self.file, &self.overrides)
     }
 }
 
@@ -94,9 +99,9 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    pub(crate) fn load(&self) -> Result<(System, ParticipantId)> {
+    pub(crate) fn load(&self) -> Result<(AnySystem, ParticipantId)> {
         let system = self.system.load()?;
-        let participant = system.find(&self.name)?;
+        let participant = system.roster().find(&self.name)?;
         Ok((system, participant))
     }
 }

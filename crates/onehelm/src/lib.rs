@@ -1,7 +1,7 @@
 //! Redundancy for industrial controllers.
 //!
 //! Implement [`Controller`] and call [`main_with`]. The program then has every command of `onehelm`:
-//! `run` hosts the controller on a standby pair, and `sim` and `check` try the same code.
+//! `run` hosts the controller on a standby pair or on active replicas, and `sim` and `check` try the same code.
 //!
 //! ```no_run
 #![doc = include_str!("../examples/tank.rs")]
@@ -20,7 +20,9 @@ mod init;
 mod lab;
 mod operate;
 mod output;
+mod pubsub;
 mod replay;
+mod replicas;
 mod signals;
 mod status;
 mod timing;
@@ -50,7 +52,7 @@ pub fn main() -> ExitCode {
     obey(None)
 }
 
-/// Like [`main`], with `C` as the application of every node.
+/// Like [`main`], with `C` as the application of every node or replica.
 pub fn main_with<C: Controller>() -> ExitCode {
     obey(Some(Blueprint::of::<C>()))
 }
@@ -74,6 +76,8 @@ fn dispatch(command: Command, controller: Option<Blueprint>) -> Result<ExitCode>
         Command::Timing(args) => timing::run(&args),
         Command::Lab(args) => lab::run(&args, controller),
         Command::Replay(args) => replay::run(&args),
+        Command::Publish(args) => pubsub::publish(&args),
+        Command::Subscribe(args) => pubsub::subscribe(&args),
         Command::Status(query) => operate::ask(&query, Request::Status),
         Command::Switchover(query) => operate::ask(&query, Request::Switchover),
         Command::Acknowledge(query) => operate::ask(&query, Request::Acknowledge),

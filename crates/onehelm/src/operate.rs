@@ -59,9 +59,9 @@ pub(crate) fn run(args: RunArgs, controller: Option<Blueprint>) -> Result<ExitCo
 
 pub(crate) fn ask(query: &Query, request: Request) -> Result<ExitCode> {
     let (system, participant) = query.target.load()?;
-    let mut response = control::ask(&system, participant, request)?;
+    let mut response = control::ask(system.roster(), participant, request)?;
     if let (Request::Switchover, None) = (request, &response.refused) {
-        response = await_swap(&system, participant)?;
+        response = await_swap(&system.clone().into_pair()?, participant)?;
     }
     match response.status {
         Some(status) if query.json => say(serde_json::json!(status)),
@@ -69,7 +69,7 @@ pub(crate) fn ask(query: &Query, request: Request) -> Result<ExitCode> {
         None => {}
     }
     let Some(why) = response.refused else { return Ok(ExitCode::SUCCESS) };
-    complain(&Diagnostic::error(format!("`{}` refuses: {why}", system.name(participant))));
+    complain(&Diagnostic::error(format!("`{}` refuses: {why}", system.roster().name(participant))));
     Ok(ExitCode::from(VIOLATED))
 }
 

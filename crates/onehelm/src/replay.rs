@@ -28,7 +28,7 @@ pub(crate) struct ReplayArgs {
 }
 
 pub(crate) fn run(args: &ReplayArgs) -> Result<ExitCode> {
-    let system = args.system.load()?;
+    let system = args.system.load()?.into_pair()?;
     let mut playback = Playback::open(&args.log)?;
     let replay = Replay::of(&system, &mut playback)?;
     if replay.has_other_settings {

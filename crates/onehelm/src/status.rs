@@ -1,12 +1,16 @@
 //! A participant's status, for people.
 
-use onehelm_runtime::control::{ApplicationStatus, GateStatus, PathStatus, Rejected, Status};
+use onehelm_runtime::control::{
+    ApplicationStatus, GateStatus, PathStatus, Rejected, ReplicaStatus, Status, StreamStatus,
+};
 use serde_json::{Map, Value};
+use std::collections::BTreeMap;
 
 type Row = (&'static str, String);
 
 pub(crate) fn describe(status: &Status) -> String {
-    let mut rows = vec![("role", status.role.clone()), ("term", status.term.to_string())];
+    let mut rows = vec![("role", status.role.clone())];
+    rows.extend(status.streams.is_empty().then(|| ("term", status.term.to_string())));
     rows.extend(status.reason.clone().map(|reason| ("why", reason)));
     rows.extend(status.authority_ms.map(|left| ("authority", format!("{left:.1} ms left"))));
     match &status.takeover {
@@ -15,7 +19,7 @@ pub(crate) fn describe(status: &Status) -> String {
             rows.push(("NRP", status.nrp.clone().unwrap_or("none".into())));
             rows.push(("takeover", format!("{verdict}: {}", takeover.why)));
         }
-        None if status.gate.is_some() => {}
+        None if status.gate.is_some() || !status.streams.is_empty() => {}
         None => rows.push((
             "lease",
             status.holder.as_ref().map_or("free".into(), |node| format!("held by {node}")),
@@ -27,6 +31,9 @@ pub(crate) fn describe(status: &Status) -> String {
 
     rows.extend(status.application.iter().flat_map(application));
     rows.extend(status.gate.into_iter().flat_map(gate));
+    rows.extend(status.replica.iter().flat_map(replica));
+    rows.extend(status.streams.iter().flat_map(stream));
+    rows.extend(status.alarms.iter().map(|alarm| ("ALARM", alarm.clone())));
     rows.extend(status.devices.iter().map(|device| {
         (
             "device",
@@ -80,6 +87,38 @@ fn gate(GateStatus { safe, passed, deposed, late }: GateStatus) -> [Row; 2] {
             format!("{passed} passed; {deposed} of a lower term and {late} late ones dropped"),
         ),
     ]
+}
+
+fn replica(
+    ReplicaStatus { released, digest, queued, capacity, peers }: &ReplicaStatus,
+) -> Vec<Row> {
+    let peers = peers.iter().map(|peer| {
+        ("peer", format!("{} is {}", peer.name, peer.role.as_deref().unwrap_or("not heard")))
+    });
+    let order = format!(
+        "{released} messages released, with the digest {digest}; {queued} of {capacity} wait"
+    );
+    [("order", order)].into_iter().chain(peers).collect()
+}
+
+fn stream(stream: &StreamStatus) -> Vec<Row> {
+    let list = |counts: &BTreeMap<String, u64>| {
+        let parts: Vec<_> = counts
+            .iter()
+            .filter(|(_, count)| **count > 0)
+            .map(|(fate, count)| format!("{count} {}", fate.replace('_', " ")))
+            .collect();
+        if parts.is_empty() { "nothing yet".into() } else { parts.join(", ") }
+    };
+    let last = stream.last.as_ref().map(|last| format!("; last {last}")).unwrap_or_default();
+    let senders = stream
+        .senders
+        .iter()
+        .map(|sender| ("", format!("  from {}: {}", sender.name, list(&sender.counts))));
+    [("stream", format!("{}: {}{last}", stream.name, list(&stream.counts)))]
+        .into_iter()
+        .chain(senders)
+        .collect()
 }
 
 fn path_health(path: &PathStatus) -> String {

@@ -3,12 +3,14 @@
 use crate::cli::SystemArgs;
 use crate::output::{complain, say};
 use crate::units::{parse_span, roughly};
-use crate::{Result, VIOLATED};
+use crate::verify::refuse_unless;
+use crate::{Result, VIOLATED, replicas};
 use clap::Args;
 use onehelm_core::Span;
-use onehelm_system::System;
+use onehelm_system::{AnySystem, System};
 use onehelm_world::Timing;
 use serde_json::json;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// The shortest heartbeat that a file may have, and the steps in which others are proposed.
@@ -22,6 +24,9 @@ pub(crate) struct TimingArgs {
     /// List the settings with which a takeover needs no longer than this, as in `50ms`
     #[arg(long, value_name = "TIME", value_parser = parse_span)]
     takeover: Option<Span>,
+    /// For replicas: take the delays from a CSV with the columns `sent` and `received`
+    #[arg(long, value_name = "FILE.csv")]
+    measured: Option<PathBuf>,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -35,8 +40,16 @@ struct Proposal {
 }
 
 pub(crate) fn run(args: &TimingArgs) -> Result<ExitCode> {
-    let system = args.system.load()?;
-    system.warnings.iter().for_each(complain);
+    let system = match args.system.load()? {
+        AnySystem::Pair(system) => system,
+        AnySystem::Replicas(system) => {
+            refuse_unless(args.takeover.is_none(), "--takeover", "a pair")?;
+            replicas::timing::run(system, &args.system, args.measured.as_deref(), args.json)?;
+            return Ok(ExitCode::SUCCESS);
+        }
+    };
+    refuse_unless(args.measured.is_none(), "--measured", "replicas")?;
+    system.site.warnings.iter().for_each(complain);
     let (timing, wanted) = (Timing::of(&system), args.takeover.or(system.assumptions.takeover));
     let proposals = wanted.map(|wanted| propose(&system, wanted));
     if args.json {

@@ -158,6 +158,7 @@ worded! {
         NotInStep = "the backup is not in step",
         NotTakenUp = "the backup did not take up the role",
         Published = "the published form has no switchover",
+        OnlyForAPair = "replicas have no primary",
     }
 }
 

@@ -55,6 +55,14 @@ pub struct Delivery<'a> {
     pub elapsed: Span,
 }
 
+impl Delivery<'_> {
+    /// The same with its data elsewhere.
+    pub fn with(self, data: &[u8]) -> Delivery<'_> {
+        let Self { stream, source, stamp, data: _, turn, elapsed } = self;
+        Delivery { stream, source, stamp, data, turn, elapsed }
+    }
+}
+
 /// What a replica or a voter reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Event {

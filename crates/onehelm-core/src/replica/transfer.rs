@@ -2,6 +2,7 @@
 
 use super::ballot::Spent;
 use super::io::Turn;
+use super::queue::Entry;
 use super::{Config, Effect, MAX_SOURCES, Message, Piece, Want};
 use crate::plant::{Buffer, FRAGMENT};
 use crate::wire::{Sink, Wire};
@@ -23,6 +24,13 @@ pub(super) struct Position {
 }
 
 impl Position {
+    pub(super) fn advance(&mut self, Entry { stamp, source, data, .. }: Entry) {
+        self.count = self.count.saturating_add(1);
+        [&stamp.nanos().to_be_bytes(), &[source][..], data]
+            .iter()
+            .for_each(|bytes| self.absorb(bytes));
+    }
+
     /// FNV-1a. It guards against accidents; the key guards against intent.
     pub(super) fn absorb(&mut self, bytes: &[u8]) {
         let step =
@@ -81,7 +89,8 @@ impl<B: Buffer> Transfer<B> {
     pub(super) fn on_want(&mut self, turn: &mut Turn, peer: ParticipantId, want: Want) {
         let (mark, length) = match self.stage {
             Stage::Lending(mark, length) if want.from <= mark => (mark, length),
-            Stage::Saving(_) => return,
+            // An answer that never comes is given up once its state would be too old.
+            Stage::Saving(mark) if want.from <= mark => return,
             Stage::Wanted(from) => return self.stage = Stage::Wanted(from.min(want.from)),
             _ => return self.stage = Stage::Wanted(want.from),
         };

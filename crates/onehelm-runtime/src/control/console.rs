@@ -8,7 +8,7 @@ use crate::plant::Problem;
 use crate::queue::{Receiver, Sender, queue};
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::{Command, Refusal};
-use onehelm_system::{Keys, System};
+use onehelm_system::{Keys, Roster};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -66,7 +66,7 @@ type Visit = Box<dyn Fn(&Console, Option<Keys>, &mut Status) -> Option<()> + Sen
 
 /// All that can be asked of a participant.
 pub(crate) struct Console {
-    pub system: Arc<System>,
+    pub system: Arc<dyn Roster>,
     pub me: ParticipantId,
     /// The devices that this process talks to itself.
     pub devices: Vec<(String, Problem)>,
@@ -77,7 +77,7 @@ pub(crate) struct Console {
 }
 
 impl Console {
-    pub(crate) fn new(system: Arc<System>, me: ParticipantId, keys: Keys) -> Self {
+    pub(crate) fn new(system: Arc<dyn Roster>, me: ParticipantId, keys: Keys) -> Self {
         Self {
             system,
             me,

@@ -7,15 +7,16 @@ mod status;
 
 pub(crate) use console::{Commands, Console, Desk};
 pub(crate) use server::serve;
-pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot};
+pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot, Snapshot, add_paths};
 pub use status::{
-    ApplicationStatus, DeviceStatus, GateStatus, PathStatus, Rejected, Status, Takeover,
+    ApplicationStatus, DeviceStatus, GateStatus, PathStatus, PeerStatus, Rejected, ReplicaStatus,
+    SenderStatus, Status, StreamStatus, Takeover,
 };
 
 use crate::Result;
 use onehelm_core::ParticipantId;
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
+use onehelm_system::Roster;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::fs::File;
@@ -60,13 +61,14 @@ pub struct Response {
 }
 
 /// Sends a request to a participant on this host.
-pub fn ask(system: &System, participant: ParticipantId, request: Request) -> Result<Response> {
+pub fn ask(system: &dyn Roster, participant: ParticipantId, request: Request) -> Result<Response> {
     let name = system.name(participant);
     let exchange = || {
-        let stream = with_socket_path(&system.state_dir, name, |path| UnixStream::connect(path))?;
+        let stream =
+            with_socket_path(&system.site().state_dir, name, |path| UnixStream::connect(path))?;
         // A promotion takes a little over a lease. A switchover may wait for a deadline and a cycle.
         let deciding = if let Request::Promote { .. } | Request::Switchover = request {
-            system.pair.lease() * 4
+            system.as_pair().map(|system| system.pair.lease() * 4).unwrap_or_default()
         } else {
             Default::default()
         };
@@ -77,7 +79,7 @@ pub fn ask(system: &System, participant: ParticipantId, request: Request) -> Res
     exchange().map_err(|error| match error.kind() {
         ErrorKind::NotFound | ErrorKind::ConnectionRefused => Diagnostic::error(format!(
             "`{name}` is not running: nothing listens in {}",
-            system.state_dir.display()
+            system.site().state_dir.display()
         ))
         .fix(format!("ask on the host where `{name}` runs, or start it with `onehelm run`")),
         ErrorKind::PermissionDenied => {

@@ -35,7 +35,7 @@ struct Server {
 
 /// The caller must hold the participant's lock, since any socket of the same name is replaced.
 pub(crate) fn serve(console: &Arc<Console>, line: Option<Line>) -> io::Result<SocketFile> {
-    let (dir, name) = (&console.system.state_dir, console.system.name(console.me));
+    let (dir, name) = (&console.system.site().state_dir, console.system.name(console.me));
     let socket = socket_path(dir, name);
     let _ = fs::remove_file(&socket);
     let listener = with_socket_path(dir, name, |path| UnixListener::bind(path))?;
@@ -100,14 +100,16 @@ impl Server {
         attach: Attach,
     ) -> Result<(), &'static str> {
         let system = &self.console.system;
-        let application =
-            system.application.as_ref().ok_or("the system file has no `[application]`")?;
+        let application = system
+            .as_pair()
+            .and_then(|system| system.application.as_ref())
+            .ok_or("the system file has no `[application]`")?;
         let line = self.line.as_ref().ok_or("it is not a node, or has a controller of its own")?;
         // That the last application has gone shows only once its last call has been answered.
         let limit = Instant::now() + PATIENCE / 3 + application.config.cycle.into();
         loop {
             if let Ok(mut line) = line.try_lock() {
-                host::become_application(system.scheduling);
+                host::become_application(system.site().scheduling);
                 // However it ends, the application is gone, and the log says so.
                 let _ = application::attend(client, attach, application, &mut line);
                 return Ok(());
@@ -129,7 +131,7 @@ impl Server {
             Request::Acknowledge => command(Command::Acknowledge)?,
             Request::Promote { force } => command(Command::Promote { force })?,
             Request::Switchover => command(Command::Switchover)?,
-            Request::Rekey => match console.system.keys() {
+            Request::Rekey => match console.system.site().keys() {
                 Ok((keys, _)) => console.set_keys(keys).map(|_| None)?,
                 Err(error) => Some(error.cause().into()),
             },

@@ -11,7 +11,7 @@ use onehelm_core::link::Channel;
 use onehelm_core::pair::{Member, Node, Reason, Role, Side};
 use onehelm_core::plant::{Contact, Inputs, Outlook};
 use onehelm_core::{Instant, ParticipantId, Term};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use std::io::ErrorKind;
 
 pub(crate) trait Snapshot: Send + 'static {
@@ -41,7 +41,7 @@ pub(crate) struct GateSnapshot {
     pub disk_error: Option<ErrorKind>,
 }
 
-fn add_paths(system: &System, at: Instant, health: &Health, status: &mut Status) {
+pub(crate) fn add_paths(system: &dyn Roster, at: Instant, health: &Health, status: &mut Status) {
     status.rejected.add(health.rejected);
     status.paths.extend(health.paths().map(|path| {
         let to = system.name(path.route.peer);
@@ -69,14 +69,14 @@ impl Snapshot for GateSnapshot {
         status.devices = devices
             .map(|(name, problem)| DeviceStatus { name: name.clone(), problem: problem.get() })
             .collect();
-        add_paths(&console.system, self.at, &self.health, status);
+        add_paths(&*console.system, self.at, &self.health, status);
     }
 }
 
 impl Snapshot for ExecutiveSnapshot {
     fn fill(&self, console: &Console, status: &mut Status) {
         let (Some(application), Outlook { works, replication, serial, state, contacts }) =
-            (&console.system.application, self.outlook)
+            (console.system.as_pair().and_then(|system| system.application.as_ref()), self.outlook)
         else {
             return;
         };
@@ -116,13 +116,13 @@ impl Snapshot for ExecutiveSnapshot {
             status.reason =
                 Some("it has no application that works, and takes no part without one".into());
         }
-        add_paths(&console.system, self.at, &self.health, status);
+        add_paths(&*console.system, self.at, &self.health, status);
     }
 }
 
 impl Snapshot for RoleSnapshot {
     fn fill(&self, console: &Console, status: &mut Status) {
-        let system = &console.system;
+        let Some(system) = console.system.as_pair() else { return };
         status.disk_error = self.disk_error.map(|error| error.to_string());
         add_paths(system, self.at, &self.health, status);
         match &self.member {

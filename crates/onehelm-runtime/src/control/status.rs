@@ -3,6 +3,7 @@
 use onehelm_controller::signals::Signals;
 use onehelm_core::link::Rejection;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// How a participant stands.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -10,6 +11,7 @@ pub struct Status {
     /// Its name.
     pub name: String,
     /// `waiting`, `backup`, `primary` or `failed`; or `witness` or `gate`.
+    /// For replicas: `waiting`, `active` or `failed`; or `voter`.
     pub role: String,
     /// The term that it leads or follows, or else the highest that it knows.
     pub term: u64,
@@ -41,6 +43,12 @@ pub struct Status {
     pub gate: Option<GateStatus>,
     /// A gate's device, or all those of a primary.
     pub devices: Vec<DeviceStatus>,
+    /// For a replica.
+    pub replica: Option<ReplicaStatus>,
+    /// The streams that a replica or a voter gets.
+    pub streams: Vec<StreamStatus>,
+    /// What has gone wrong with those in the last ten seconds.
+    pub alarms: Vec<String>,
 }
 
 impl Status {
@@ -58,10 +66,15 @@ impl Status {
             .map(|reason| format!("it is {}: {reason}", self.role))
             .or_else(disk)
             .or_else(device)
+            .or_else(|| self.alarms.first().cloned())
     }
 
     /// Why a takeover now would fail or lose state, if it would.
     pub fn lack_of_redundancy(&self) -> Option<String> {
+        if let Some(replica) = &self.replica {
+            let has_peer = replica.peers.iter().any(|peer| peer.role.as_deref() == Some("active"));
+            return self.reason.clone().or((!has_peer).then(|| "no peer is active".into()));
+        }
         let Some(takeover) = &self.takeover else { return Some("only a node can tell".into()) };
         let lagging =
             self.application.as_ref().filter(|application| application.replication != "in_step");
@@ -92,6 +105,54 @@ pub struct ApplicationStatus {
     pub inputs: Signals,
     /// Its last outputs.
     pub outputs: Signals,
+}
+
+/// How a replica stands.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ReplicaStatus {
+    /// How many messages lie behind its state.
+    pub released: u64,
+    /// A hash of them, in their order.
+    pub digest: String,
+    /// How many wait for their turn.
+    pub queued: usize,
+    /// How many can.
+    pub capacity: usize,
+    /// The other replicas.
+    pub peers: Vec<PeerStatus>,
+}
+
+/// Another replica.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PeerStatus {
+    /// Its name.
+    pub name: String,
+    /// Its role, if it is heard.
+    pub role: Option<String>,
+}
+
+/// A stream that a replica or a voter gets.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StreamStatus {
+    /// Its name.
+    pub name: String,
+    /// The values of the last delivery, if that was of this stream.
+    pub last: Option<String>,
+    /// What has become of its messages since the start, as far as no one sender is concerned.
+    pub counts: BTreeMap<String, u64>,
+    /// Its senders.
+    pub senders: Vec<SenderStatus>,
+}
+
+/// One sender of a stream.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SenderStatus {
+    /// Its name.
+    pub name: String,
+    /// `agreed`, `dissent` or `silent`, in the last vote.
+    pub conduct: Option<String>,
+    /// What has become of its messages since the start.
+    pub counts: BTreeMap<String, u64>,
 }
 
 /// What a gate has done since it started.

@@ -10,7 +10,7 @@ use crate::{Result, host};
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::{Seat, Side};
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use std::thread::JoinHandle;
 
 const BACKLOG: usize = 256;

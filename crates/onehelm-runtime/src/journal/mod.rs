@@ -4,18 +4,20 @@
 
 mod plant_events;
 mod render;
+mod replica_events;
 
 pub use plant_events::{gate_event_as_json, plant_event_as_json};
 pub use render::event_as_json;
+pub use replica_events::replica_event_as_json;
 
 use crate::queue::{Receiver, Sender, fan_in};
 use crate::{Result, clock, host};
 use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
-use onehelm_core::plant;
 use onehelm_core::{Instant, ParticipantId, Route};
+use onehelm_core::{plant, replica};
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
+use onehelm_system::Roster;
 use render::Line;
 use serde_json::Value;
 use std::collections::VecDeque;
@@ -33,9 +35,14 @@ const MOST_RECENT: usize = 50;
 #[derive(Clone)]
 pub(crate) enum Note {
     Started,
+    Stopped,
     Protocol(Event),
     Plant(plant::Event),
     Gate(plant::Notice),
+    /// With how often it has happened.
+    Replica(replica::Event, u64),
+    /// Passing messages of streams on has begun to fail, or works again.
+    Unsent(Option<io::ErrorKind>),
     /// The event's name, its fields, and its words. No real-time thread makes one.
     Remark(Box<render::Described>),
     Path {
@@ -130,7 +137,7 @@ pub(crate) struct Logs {
 
 impl Logs {
     pub(crate) fn start(
-        system: &Arc<System>,
+        system: &Arc<dyn Roster>,
         me: ParticipantId,
         events: Option<Output>,
         recent: Option<Recent>,
@@ -144,7 +151,7 @@ impl Logs {
         let (mut journals, mut threads) = (<[Journal; 3]>::default(), Vec::new());
         for (output, style) in outputs.into_iter().flatten() {
             let ((senders, entries), system) = (fan_in(BACKLOGS)?, system.clone());
-            let render = move |at, note| Line::new(&system, me, at, note).map(|line| style(&line));
+            let render = move |at, note| Line::new(&*system, me, at, note).map(|line| style(&line));
             threads.push(host::spawn("log", move || write_all(entries, output, render))?);
             journals
                 .iter_mut()

@@ -3,7 +3,7 @@
 use super::render::{Described, object};
 use onehelm_core::plant::{Contact, Event, Notice, Verdict};
 use onehelm_core::{Instant, ParticipantId};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use serde_json::{Value, json};
 
 pub(super) fn describe_plant(system: &System, event: Event) -> Option<Described> {

@@ -2,12 +2,13 @@
 
 use super::Note;
 use super::plant_events::{describe_gate, describe_plant};
+use super::replica_events::describe_replica;
 use crate::clock;
 use crate::net::complaint_in_words;
 use onehelm_core::link::Channel;
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Span};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use serde_json::{Value, json};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -26,25 +27,46 @@ pub(super) struct Line {
 pub(crate) type Described = (&'static str, Value, String);
 
 impl Line {
-    pub(super) fn new(system: &System, me: ParticipantId, at: Instant, note: Note) -> Option<Self> {
+    pub(super) fn new(
+        system: &dyn Roster,
+        me: ParticipantId,
+        at: Instant,
+        note: Note,
+    ) -> Option<Self> {
         let suspended = clock::time_suspended();
         let (event, fields, words) = match note {
-            Note::Protocol(event) => describe_event(system, at, suspended, event)?,
-            Note::Plant(event) => describe_plant(system, event)?,
+            Note::Protocol(event) => describe_event(system.as_pair()?, at, suspended, event)?,
+            Note::Plant(event) => describe_plant(system.as_pair()?, event)?,
+            Note::Replica(event, count) => describe_replica(system.as_replicas()?, event, count),
+            Note::Stopped => ("stopped", json!({}), "stopped".into()),
+            Note::Unsent(error) => {
+                let error = error.map(|error| error.to_string());
+                let words = error.as_ref().map_or("messages are passed on again".into(), |error| {
+                    format!("cannot pass messages on: {error}")
+                });
+                ("unsent", json!({"error": error}), words)
+            }
             Note::Gate(notice) => describe_gate(notice),
             Note::Remark(described) => *described,
             Note::Started => {
                 let (pid, version) = (std::process::id(), env!("CARGO_PKG_VERSION"));
-                let (form, lease) = (system.pair.arbitration, system.pair.lease());
-                let words =
-                    format!("onehelm {version} started: {form} arbitration, a lease of {lease}");
+                let pair = system.as_pair().map(|System { pair, .. }| {
+                    format!("{} arbitration, a lease of {}", pair.arbitration, pair.lease())
+                });
+                let replicas =
+                    system.as_replicas().map(|system| format!("a wait of {}", system.config.wait));
+                let words = format!("onehelm {version} started: {}", pair.or(replicas)?);
                 ("started", json!({"pid": pid, "version": version}), words)
             }
             Note::Path { channel, route, healthy } => {
                 let (to, network) = (system.name(route.peer), system.network_name(route.network));
                 let words = format!(
                     "the {}path to {to} on network {network} is {}",
-                    if channel == Channel::Plant { "data " } else { "" },
+                    if channel == Channel::Plant && system.as_pair().is_some() {
+                        "data "
+                    } else {
+                        ""
+                    },
                     if healthy { "up" } else { "down" }
                 );
                 (
@@ -62,7 +84,7 @@ impl Line {
             Note::Disk(error) => {
                 let error = error.map(|error| error.to_string());
                 let words = error.as_ref().map_or("terms can be stored again".into(), |error| {
-                    format!("cannot store terms in {}: {error}", system.state_dir.display())
+                    format!("cannot store terms in {}: {error}", system.site().state_dir.display())
                 });
                 ("disk", json!({"error": error}), words)
             }

@@ -1,23 +1,26 @@
-//! Datagrams of one length for one route, which the kernel carries as one for as long as it can.
+//! Datagrams of one length for one receiver, which the kernel carries as one for as long as it can.
 
 use super::MAX_LONG_DATAGRAM;
-use onehelm_core::Route;
+use nix::sys::socket::setsockopt;
+use nix::sys::socket::sockopt::UdpGsoSegment;
+use std::io;
+use std::net::{SocketAddr, UdpSocket};
 
 /// With more, the receiver would sit idle while they are being sealed.
 const MOST: usize = 16;
 
-pub(super) struct Burst {
-    /// Their route and length, if there are any. The last may be shorter.
-    shape: Option<(Route, usize)>,
+pub(crate) struct Burst<To> {
+    /// Their receiver and length, if there are any. The last may be shorter.
+    shape: Option<(To, usize)>,
     bytes: Vec<u8>,
 }
 
-impl Burst {
-    pub(super) fn new() -> Self {
+impl<To: Copy + PartialEq> Burst<To> {
+    pub(crate) fn new() -> Self {
         Self { shape: None, bytes: Vec::with_capacity(MOST * MAX_LONG_DATAGRAM) }
     }
 
-    pub(super) fn has_room(&self, to: Route, datagram: &[u8]) -> bool {
+    pub(crate) fn has_room(&self, to: To, datagram: &[u8]) -> bool {
         self.shape.is_none_or(|(route, length)| {
             let all_are_full = self.bytes.len().is_multiple_of(length);
             route == to
@@ -27,14 +30,31 @@ impl Burst {
         })
     }
 
-    pub(super) fn push(&mut self, to: Route, datagram: &[u8]) {
+    pub(crate) fn push(&mut self, to: To, datagram: &[u8]) {
         self.shape.get_or_insert((to, datagram.len()));
         self.bytes.extend_from_slice(datagram);
     }
 
-    /// Hands over the route, the length and the bytes, if there are any.
-    pub(super) fn drain(&mut self, send: impl FnOnce(Route, usize, &[u8])) {
+    /// Hands over the receiver, the length and the bytes, if there are any.
+    pub(crate) fn drain(&mut self, send: impl FnOnce(To, usize, &[u8])) {
         self.shape.take().inspect(|&(route, length)| send(route, length, &self.bytes));
         self.bytes.clear();
     }
+}
+
+/// Sends datagrams of that length which lie back to back, in one call where the interface allows it.
+pub(crate) fn send_segments(
+    socket: &UdpSocket,
+    to: SocketAddr,
+    length: usize,
+    bytes: &[u8],
+) -> io::Result<()> {
+    if length < bytes.len() && setsockopt(socket, UdpGsoSegment, &(length as i32)).is_ok() {
+        let sent = socket.send_to(bytes, to);
+        setsockopt(socket, UdpGsoSegment, &0)?;
+        if sent.is_ok() {
+            return Ok(());
+        }
+    }
+    bytes.chunks(length).try_for_each(|datagram| socket.send_to(datagram, to).map(drop))
 }

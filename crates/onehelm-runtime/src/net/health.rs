@@ -3,9 +3,9 @@
 use crate::control::Rejected;
 use crate::journal::{Journal, Note};
 use onehelm_core::link::{Channel, Profile, Rejection, VERSION};
-use onehelm_core::pair::Config;
 use onehelm_core::plant::MAX_DEVICES;
 use onehelm_core::{Instant, MAX_NETWORKS, Route, Span};
+use onehelm_system::Roster;
 use std::io::ErrorKind;
 use std::mem::discriminant;
 
@@ -38,7 +38,7 @@ pub(crate) struct Path {
 }
 
 impl Health {
-    pub(super) fn new(config: &Config, channel: Channel, routes: &[Route]) -> Self {
+    pub(super) fn new(system: &dyn Roster, channel: Channel, routes: &[Route]) -> Self {
         let path = |&route| Path {
             route,
             healthy: false,
@@ -52,8 +52,8 @@ impl Health {
             paths: std::array::from_fn(|index| routes.get(index).map(path)),
             rejected: Rejected::default(),
             next_survey: Instant::default(),
-            patience: SURVEY_INTERVAL * 3 + config.transit * 2,
-            reply_interval: (config.heartbeat / 2).min(SURVEY_INTERVAL),
+            patience: SURVEY_INTERVAL * 3 + system.transit() * 2,
+            reply_interval: (system.profile(channel).heartbeat / 2).min(SURVEY_INTERVAL),
         }
     }
 
@@ -152,7 +152,7 @@ pub(crate) fn complaint_in_words(name: &str, rejection: Rejection, ours: Profile
         }
         Rejection::Mismatched(_) => {
             format!(
-                "{name} has other settings: its arbitration, timings, paths, NRP candidates or application differ"
+                "{name} has other settings: its timings, paths, participants, application or streams differ"
             )
         }
         _ => format!("{name} has another key: datagrams from its address fail authentication"),

@@ -5,16 +5,17 @@ mod health;
 mod icmp;
 mod sockets;
 
+pub(crate) use burst::{Burst, send_segments};
 pub(crate) use health::{Health, Path, complaint_in_words};
 
 use crate::journal::{Journal, Note};
 use crate::{Result, clock};
 use onehelm_core::link::{Channel, Endpoint, Header, Kind, Opened, Rejection, Session};
-use onehelm_core::pair::{Arbitration, Side};
+use onehelm_core::pair::Side;
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Sink};
-use onehelm_core::{BootId, Input, Instant, ParticipantId, Route, Stamp};
+use onehelm_core::{BootId, Input, Instant, NetworkId, ParticipantId, Route, Stamp};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Keys, System};
+use onehelm_system::{Keys, Roster};
 use sockets::{Arrival, Sockets};
 use std::net::SocketAddr;
 use std::os::fd::BorrowedFd;
@@ -34,7 +35,7 @@ impl Default for Buffer {
 /// All of one participant's links on one channel.
 pub(crate) struct Net {
     sockets: Sockets,
-    burst: burst::Burst,
+    burst: Burst<Route>,
     pub health: Health,
     endpoint: Endpoint,
     sessions: Vec<Session>,
@@ -60,13 +61,16 @@ pub(crate) struct Identity {
 
 impl Net {
     pub(crate) fn open(
-        system: &System,
+        system: &dyn Roster,
         channel: Channel,
         identity: &Identity,
         warn: impl Fn(&Diagnostic),
     ) -> Result<Self> {
         let Identity { me, boot, ref keys, lab } = *identity;
-        let routes = system.routes_from(channel, me);
+        let mut routes = system.routes_from(channel, me);
+        // In a lab, streams come and go by way of the lab itself.
+        let streams = system.as_replicas().filter(|_| lab.is_some());
+        routes.extend(streams.map(|system| Route { peer: system.lab_id(), network: NetworkId(0) }));
         let sockets = match lab {
             Some(lab) => Sockets::through_lab(lab, &routes)?,
             None => Sockets::direct(system, channel, me, boot, warn)?,
@@ -76,12 +80,14 @@ impl Net {
         }
         let mut net = Self {
             sockets,
-            burst: burst::Burst::new(),
-            health: Health::new(&system.pair, channel, &routes),
+            burst: Burst::new(),
+            health: Health::new(system, channel, &routes),
             endpoint: Endpoint::new(keys.key.clone(), system.profile(channel), me, boot)
                 .on(channel),
-            sessions: vec![Session::default(); system.all_ids().count()],
-            pings: channel == Channel::Roles && system.pair.arbitration != Arbitration::Lease,
+            sessions: vec![Session::default(); system.all_ids().count() + 1],
+            pings: routes
+                .iter()
+                .any(|route| !system.has_process(route.peer) && system.as_pair().is_some()),
         };
         net.set_keys(keys.clone());
         Ok(net)

@@ -2,12 +2,10 @@
 
 use super::icmp::Echo;
 use crate::Result;
-use nix::sys::socket::setsockopt;
-use nix::sys::socket::sockopt::UdpGsoSegment;
 use onehelm_core::link::{Channel, Header};
 use onehelm_core::{BootId, NetworkId, ParticipantId, Route};
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
+use onehelm_system::Roster;
 use socket2::{Domain, SockRef, Socket, Type};
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -44,14 +42,14 @@ pub(super) struct Arrival<'a> {
 impl Sockets {
     /// Sockets at the addresses of the system file. An address need not exist yet.
     pub(super) fn direct(
-        system: &System,
+        system: &dyn Roster,
         channel: Channel,
         me: ParticipantId,
         boot: BootId,
         warn: impl Fn(&Diagnostic),
     ) -> Result<Self> {
         let mut sockets = Self::default();
-        for network in system.pair.network_ids() {
+        for network in (0..system.network_names().len() as u8).map(NetworkId) {
             let Some(local) = system.address(channel, Route { peer: me, network }) else {
                 continue;
             };
@@ -142,20 +140,11 @@ impl Sockets {
         }
     }
 
-    /// Sends datagrams of that length which lie back to back, in one call where the interface allows it.
+    /// Sends datagrams of that length which lie back to back.
     pub(super) fn send_all(&self, route: Route, length: usize, bytes: &[u8]) -> io::Result<()> {
-        let as_one = |outlet: &Outlet| {
-            setsockopt(&outlet.socket, UdpGsoSegment, &(length as i32)).ok()?;
-            let sent = outlet.socket.send_to(bytes, outlet.to);
-            let _ = setsockopt(&outlet.socket, UdpGsoSegment, &0);
-            sent.ok()
-        };
-        let outlet =
-            self.outlets.iter().find(|outlet| outlet.route == route && length < bytes.len());
-        if outlet.and_then(as_one).is_some() {
-            return Ok(());
-        }
-        bytes.chunks(length).try_for_each(|datagram| self.send(route, datagram).map(drop))
+        let outlet = self.outlets.iter().find(|outlet| outlet.route == route);
+        let Outlet { socket, to, .. } = outlet.ok_or(io::ErrorKind::NotConnected)?;
+        super::send_segments(socket, *to, length, bytes)
     }
 
     /// Reads one packet. `None` is ICMP traffic of some other program.

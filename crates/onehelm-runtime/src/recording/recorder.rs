@@ -4,7 +4,7 @@ use super::{Checkpoint, Entry, Tape};
 use crate::host;
 use onehelm_core::pair::{Effect, Input, Member};
 use onehelm_core::{Instant, ParticipantId};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use std::io;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;

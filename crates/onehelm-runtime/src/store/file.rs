@@ -29,18 +29,7 @@ impl TermFile {
     /// Opens a participant's file, or makes it and its directory.
     pub(crate) fn open(dir: &Path, name: &str) -> Result<(Self, StoredTerms)> {
         let path = dir.join(format!("{name}.terms"));
-        let unusable = |error: io::Error| {
-            Diagnostic::error(format!("cannot use {}: {error}", path.display()))
-                .fix("set `state_dir` to a directory on a local disk that this user can write to")
-        };
-        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(unusable)?;
-        let lock = create(&dir.join(format!("{name}.lock"))).map_err(unusable)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => Diagnostic::error(format!("`{name}` is already running"))
-                .fix("stop it first; `onehelm status` shows what it is doing"),
-            TryLockError::Error(error) => unusable(error),
-        })?;
-
+        let (lock, unusable) = (lock(dir, name)?, |error| unusable(&path, &error));
         if !path.try_exists().map_err(unusable)? {
             initialise(dir, &path).map_err(unusable)?;
         }
@@ -68,6 +57,24 @@ impl TermFile {
         }
         Ok(())
     }
+}
+
+fn unusable(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(format!("cannot use {}: {error}", path.display()))
+        .fix("set `state_dir` to a directory on a local disk that this user can write to")
+}
+
+/// Makes the directory, and keeps a second process of that participant out for as long as the file is open.
+pub(crate) fn lock(dir: &Path, name: &str) -> Result<File> {
+    let path = dir.join(format!("{name}.lock"));
+    let made = DirBuilder::new().recursive(true).mode(0o700).create(dir);
+    let lock = made.and_then(|()| create(&path)).map_err(|error| unusable(&path, &error))?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => Diagnostic::error(format!("`{name}` is already running"))
+            .fix("stop it first; `onehelm status` shows what it is doing"),
+        TryLockError::Error(error) => unusable(&path, &error),
+    })?;
+    Ok(lock)
 }
 
 fn create(path: &Path) -> io::Result<File> {

@@ -3,6 +3,7 @@
 use crate::control::Status;
 use onehelm_controller::signals::Signals;
 use onehelm_core::pair::Role;
+use onehelm_core::replica;
 
 struct Metrics<'a> {
     name: &'a str,
@@ -53,6 +54,8 @@ pub(super) fn render(status: &Status) -> String {
     let mut metrics = Metrics { name: &status.name, text: String::new() };
     let roles = if status.takeover.is_some() {
         Role::ALL.map(Role::name).into()
+    } else if status.replica.is_some() {
+        replica::Role::ALL.map(replica::Role::name).into()
     } else {
         vec![&*status.role]
     };
@@ -138,5 +141,43 @@ pub(super) fn render(status: &Status) -> String {
             writes.map(|(fate, count)| (vec![("fate", fate)], count as f64)),
         );
     }
+    streams(&mut metrics, status);
     metrics.text
+}
+
+fn streams(metrics: &mut Metrics, status: &Status) {
+    let (replica, streams) = (status.replica.as_ref(), &status.streams);
+    let active = replica.map(|replica| {
+        replica.peers.iter().filter(|peer| peer.role.as_deref() == Some("active")).count() as f64
+    });
+    metrics.single("active_peers", "Other replicas that are active.", active);
+    metrics.single(
+        "queued_messages",
+        "Messages that wait for their turn.",
+        replica.map(|replica| replica.queued as f64),
+    );
+    metrics.single(
+        "alarms",
+        "Alarms of the last ten seconds.",
+        streams.first().map(|_| status.alarms.len() as f64),
+    );
+    let of_streams = streams.iter().flat_map(|stream| {
+        stream
+            .counts
+            .iter()
+            .map(|(fate, count)| (vec![("stream", &*stream.name), ("fate", fate)], *count as f64))
+    });
+    metrics.family("stream_messages_total", "Messages, by what became of them.", of_streams);
+    let senders =
+        streams.iter().flat_map(|stream| stream.senders.iter().map(move |sender| (stream, sender)));
+    let of_senders = senders.flat_map(|(stream, sender)| {
+        let labels =
+            |fate| vec![("stream", &*stream.name), ("sender", &*sender.name), ("fate", fate)];
+        sender.counts.iter().map(move |(fate, count)| (labels(fate.as_str()), *count as f64))
+    });
+    metrics.family(
+        "sender_messages_total",
+        "One sender's messages, by what became of them.",
+        of_senders,
+    );
 }

@@ -8,7 +8,7 @@ pub use http::listen;
 use crate::control::{Console, Status};
 use crate::journal::Recent;
 use http::Reply;
-use onehelm_system::System;
+use onehelm_system::{Replicas, Roster, System};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::io;
@@ -41,7 +41,31 @@ pub struct Trend {
     pub marks: Vec<(f64, String)>,
 }
 
-fn topology(system: &System) -> Value {
+fn topology(system: &dyn Roster) -> Value {
+    let pair = system.as_pair().map(topology_of_pair);
+    pair.or(system.as_replicas().map(topology_of_replicas)).unwrap_or_default()
+}
+
+/// The senders, the replicas and the voters, and who sends to whom.
+fn topology_of_replicas(system: &Replicas) -> Value {
+    let column = |id| {
+        usize::from(system.has_process(id))
+            + usize::from(system.has_process(id) && !system.is_replica(id))
+    };
+    let columns = [0, 1, 2].map(|place| {
+        system
+            .all_ids()
+            .filter(|&id| column(id) == place)
+            .map(|id| system.name(id))
+            .collect::<Vec<_>>()
+    });
+    let flows = (0..).zip(&system.sources).flat_map(|(source, &from)| {
+        system.receivers_of(source).map(move |to| [from, to].map(|id| system.name(id)))
+    });
+    json!({"networks": [], "gates": [], "columns": columns, "flows": flows.collect::<Vec<_>>()})
+}
+
+fn topology_of_pair(system: &System) -> Value {
     let networks: Vec<_> = system
         .networks
         .iter()
@@ -85,7 +109,7 @@ pub(crate) fn serve_participant(
     console: Arc<Console>,
     recent: Recent,
 ) -> io::Result<()> {
-    let topology = topology(&console.system);
+    let topology = topology(&*console.system);
     http::serve(listener, move |path| {
         let answer: fn(&Status) -> Reply = match path {
             "/status.json" => |status| Reply::ok("application/json", json!(status).to_string()),

@@ -5,9 +5,12 @@
 /** @typedef {{works: boolean, why: string, replication: string, inputs: Record<string, unknown>, outputs: Record<string, unknown>}} Application */
 /** @typedef {{name: string, role: string, term: number, reason: ?string, nrp: ?string, holder: ?string, disk_error: ?string,
  *   takeover: ?{possible: boolean, why: string}, paths: Path[], application: ?Application,
- *   gate: ?{safe: boolean, passed: number, deposed: number}, devices: {name: string, problem: ?string}[]}} Status */
+ *   gate: ?{safe: boolean, passed: number, deposed: number}, devices: {name: string, problem: ?string}[],
+ *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], alarms: string[]}} Status */
+/** @typedef {{name: string, last: ?string, counts: Record<string, number>, senders: {name: string, conduct: ?string}[]}} Stream */
 /** @typedef {{title: string, curves: string[], samples: number[][], marks: [number, string][]}} Trend */
-/** @typedef {{networks: {name: string, path: string[]}[], gates: {name: string, device: string, at: [number, number][]}[]}} Topology */
+/** @typedef {{networks: {name: string, path: string[]}[], gates: {name: string, device: string, at: [number, number][]}[],
+ *   columns?: string[][], flows?: string[][]}} Topology */
 /** @typedef {{topology: Topology, statuses: Status[], down: string[], events: string[], trend: ?Trend}} View */
 
 const POLL_MS = 250;
@@ -50,14 +53,44 @@ function standing(view, name) {
   if (view.statuses.some((other) => other.nrp === name)) return ["up", "NRP"];
   if (status?.gate) return status.gate.safe ? ["waiting", "safe values"] : ["up", `term ${status.term}`];
   if (status?.takeover) return [status.role, `${status.role}, term ${status.term}`];
+  if (status?.replica) return [status.role === "active" ? "primary" : status.role, status.role];
   if (status) return ["unknown", status.role];
+  const peer = view.statuses.flatMap((other) => other.replica?.peers ?? []).find((peer) => peer.name === name);
+  if (peer) return peer.role === "active" ? ["up", "active"] : [peer.role ?? "down", peer.role ?? "silent"];
+  const senders = view.statuses.flatMap((other) => other.streams).flatMap((stream) => stream.senders);
+  const conduct = senders.find((sender) => sender.name === name)?.conduct;
+  if (conduct) return [conduct === "agreed" ? "up" : "down", conduct];
   const paths = view.statuses.flatMap((other) => other.paths.filter((path) => path.to === name));
   if (paths.length === 0) return ["unknown", ""];
   return paths.some((path) => path.healthy) ? ["unknown", "answers"] : ["down", "silent"];
 }
 
+/** @param {View} view @param {string} name @param {number[]} at @param {number} size @param {string} [title] */
+function participant(view, name, [x, y], size, title = name) {
+  const [kind, caption] = standing(view, name);
+  return svg("g", { class: kind, "data-name": name },
+    svg("rect", { x: x - size / 2, y: y - 21, width: size, height: 42, rx: 6 }),
+    svg("text", { x, y: caption ? y - 2 : y + 5 }, title),
+    svg("text", { x, y: y + 13, class: "small" }, caption));
+}
+
+/** Senders, replicas and voters, from left to right.
+ * @param {View} view @param {string[][]} columns @param {string[][]} flows */
+function drawFlows(view, columns, flows) {
+  const height = Math.max(...columns.map((column) => column.length)) * 64;
+  /** @param {string} name */
+  const spot = (name) => {
+    const place = columns.findIndex((column) => column.includes(name));
+    return [(WIDTH * (place + 0.5)) / columns.length, (height * (columns[place].indexOf(name) + 0.5)) / columns[place].length];
+  };
+  const lines = flows.map((ends) => svg("polyline", { class: "unknown", points: ends.map(spot).join(" ") }));
+  find("#topology").setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
+  find("#topology").replaceChildren(...lines, ...columns.flat().map((name) => participant(view, name, spot(name), 110)));
+}
+
 /** @param {View} view */
 function drawTopology(view) {
+  if (view.topology.columns) return drawFlows(view, view.topology.columns, view.topology.flows ?? []);
   const { networks, gates } = view.topology;
   const [first, last] = [networks[0].path[0], networks[0].path[networks[0].path.length - 1]];
   const longest = Math.max(...networks.map((network) => network.path.length));
@@ -74,13 +107,7 @@ function drawTopology(view) {
     return [62 + ((width - 124) * place) / hops, isNode ? height / 2 : rowY(network && network + gateRow)];
   };
   /** @param {string} name @param {number[]} at @param {number} size @param {string} [title] */
-  const box = (name, [x, y], size, title = name) => {
-    const [kind, caption] = standing(view, name);
-    return svg("g", { class: kind, "data-name": name },
-      svg("rect", { x: x - size / 2, y: y - 21, width: size, height: 42, rx: 6 }),
-      svg("text", { x, y: caption ? y - 2 : y + 5 }, title),
-      svg("text", { x, y: y + 13, class: "small" }, caption));
-  };
+  const box = (name, at, size, title) => participant(view, name, at, size, title);
 
   const [lines, boxes] = [/** @type {Element[]} */ ([]), [box(first, spot(0, 0), 120), box(last, spot(0, networks[0].path.length - 1), 120)]];
   networks.forEach(({ name, path }, network) => {
@@ -156,6 +183,8 @@ function describe(status) {
     ["", gate && `${gate.passed} writes passed, ${gate.deposed} of deposed primaries dropped`],
     ["down", status.disk_error && `It cannot store terms: ${status.disk_error}`],
   ];
+  for (const { name, counts, last } of status.streams) facts.push(["", `${name}: ${counts.delivered} delivered${last ? `, last ${last}` : ""}`]);
+  for (const alarm of status.alarms) facts.push(["down", alarm]);
   for (const { name, problem } of status.devices) facts.push(["down", problem && `${name}: ${problem}`]);
   for (const problem of new Set(status.paths.map((path) => path.problem))) facts.push(["down", problem]);
 
@@ -174,6 +203,7 @@ function describe(status) {
 function headline({ statuses }) {
   const status = statuses.find((status) => status.role === "primary") ?? statuses[0];
   if (!status) return ["down", "Nothing is running"];
+  if (status.replica) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, after ${status.replica.released} messages`];
   if (!status.takeover) return ["", `${status.name} is a ${status.role}`];
   const { possible, why } = status.takeover;
   return [possible ? "up" : "waiting", `${status.name} is ${status.role} in term ${status.term}; ${possible ? why : "no takeover is possible"}`];

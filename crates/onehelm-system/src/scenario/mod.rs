@@ -3,7 +3,7 @@
 mod parse;
 mod print;
 
-use crate::System;
+use crate::Roster;
 use onehelm_core::pair::Command;
 use onehelm_core::{NetworkId, ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source};
@@ -41,7 +41,9 @@ pub enum Change {
     Hang(ParticipantId),
     /// No state gets through to a node, while heartbeats do.
     Lag(ParticipantId),
-    /// A participant goes on after any of those three.
+    /// A replica gives wrong results.
+    Lie(ParticipantId),
+    /// A participant goes on after any of those four.
     Resume(ParticipantId),
     /// An operator asks something of a participant.
     Ask(ParticipantId, Command),
@@ -56,6 +58,7 @@ impl Change {
             | Self::Pause(who)
             | Self::Hang(who)
             | Self::Lag(who)
+            | Self::Lie(who)
             | Self::Resume(who)
             | Self::Ask(who, _) => Some(who),
             Self::Break(_) | Self::Mend(_) | Self::Heal => None,
@@ -105,9 +108,19 @@ pub struct Traffic {
     pub network: Option<NetworkId>,
 }
 
+impl Traffic {
+    /// Whether messages from the one to the other are among it, on some network.
+    pub fn joins(self, from: ParticipantId, to: ParticipantId) -> bool {
+        let leads = |from, to| {
+            self.from.is_none_or(|own| own == from) && self.to.is_none_or(|own| own == to)
+        };
+        leads(from, to) || (self.both_ways && leads(to, from))
+    }
+}
+
 impl Scenario {
     /// Reads a scenario for `system`.
-    pub fn load(file: &Path, system: &System) -> Result<Self, Diagnostic> {
+    pub fn load(file: &Path, system: &dyn Roster) -> Result<Self, Diagnostic> {
         Self::parse(&Source::read(file, MAX_FILE_BYTES)?, system)
     }
 

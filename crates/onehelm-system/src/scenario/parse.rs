@@ -1,15 +1,15 @@
 //! From words to changes.
 
 use super::{Change, Fault, Harm, Scenario, Traffic};
-use crate::System;
 use crate::document::Result;
+use crate::{Roster, System};
 use onehelm_core::pair::{Command, Side};
 use onehelm_core::{NetworkId, ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
 
 const LONGEST: Span = Span::from_millis(366 * 24 * 3_600_000);
 const FAULTS: [&str; 5] = ["fail", "cut", "lose", "duplicate", "delay"];
-const OTHER_CHANGES: [&str; 13] = [
+const OTHER_CHANGES: [&str; 14] = [
     "mend",
     "heal",
     "crash",
@@ -23,11 +23,12 @@ const OTHER_CHANGES: [&str; 13] = [
     "switchover",
     "hang",
     "lag",
+    "lie",
 ];
 
 impl Scenario {
     /// Like [`Scenario::load`], for text.
-    pub fn parse(source: &Source, system: &System) -> Result<Self> {
+    pub fn parse(source: &Source, system: &dyn Roster) -> Result<Self> {
         let mut scenario = Self::default();
         for line in source.text().lines() {
             let mut words = Words::new(source, system, line);
@@ -47,7 +48,7 @@ impl Scenario {
 
 impl Change {
     /// Reads a line of a scenario that has no time, as it is typed.
-    pub fn parse(line: &str, system: &System) -> Result<Self> {
+    pub fn parse(line: &str, system: &dyn Roster) -> Result<Self> {
         let source = Source::new("the command", line);
         let mut words = Words::new(&source, system, source.text());
         let change = words.change()?;
@@ -58,14 +59,14 @@ impl Change {
 /// The words of one line.
 struct Words<'a> {
     source: &'a Source,
-    system: &'a System,
+    system: &'a dyn Roster,
     rest: &'a str,
     /// The word to blame.
     last: &'a str,
 }
 
 impl<'a> Words<'a> {
-    fn new(source: &'a Source, system: &'a System, line: &'a str) -> Self {
+    fn new(source: &'a Source, system: &'a dyn Roster, line: &'a str) -> Self {
         let rest = line.split_once('#').map_or(line, |(before, _comment)| before);
         Self { source, system, rest, last: rest }
     }
@@ -73,6 +74,14 @@ impl<'a> Words<'a> {
     fn error(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
         let start = self.last.as_ptr().addr() - self.source.text().as_ptr().addr();
         Diagnostic::error(cause).at(self.source, start..start + self.last.len()).fix(fix)
+    }
+
+    fn only_for_a_pair(&self) -> Diagnostic {
+        self.error("this is only for a pair", "to part two participants, write `lose between A B`")
+    }
+
+    fn pair(&self) -> Result<&'a System> {
+        self.system.as_pair().ok_or_else(|| self.only_for_a_pair())
     }
 
     fn peek(&self) -> Option<&'a str> {
@@ -135,9 +144,16 @@ impl<'a> Words<'a> {
             "resume" => Change::Resume(self.process()?),
             "stop" => Change::Ask(self.process()?, Command::Stop),
             "acknowledge" => Change::Ask(self.node()?, Command::Acknowledge),
+            "lie" if self.system.as_replicas().is_none() => {
+                return Err(self.error("only a replica can lie", "leave it out"));
+            }
+            "lie" => Change::Lie(self.node()?),
+            "promote" | "switchover" if self.system.as_pair().is_none() => {
+                return Err(self.only_for_a_pair());
+            }
             "promote" => Change::Ask(self.node()?, Command::Promote { force: self.eat("--force") }),
             "switchover" => Change::Ask(self.node()?, Command::Switchover),
-            "hang" | "lag" if self.system.application.is_none() => {
+            "hang" | "lag" if self.pair()?.application.is_none() => {
                 return Err(self
                     .error("this needs an application", "add `[application]` to the system file"));
             }
@@ -163,8 +179,8 @@ impl<'a> Words<'a> {
     }
 
     fn switch(&mut self) -> Result<Fault> {
-        let (mut names, mut faults) = (Vec::new(), Vec::new());
-        for (id, network) in self.system.pair.network_ids().zip(&self.system.networks) {
+        let (system, mut names, mut faults) = (self.pair()?, Vec::new(), Vec::new());
+        for (id, network) in system.pair.network_ids().zip(&system.networks) {
             for (place, name) in (1..).zip(network.switches()) {
                 names.push(name);
                 faults.push(Fault::Switch(id, place));
@@ -174,7 +190,7 @@ impl<'a> Words<'a> {
     }
 
     fn link(&mut self) -> Result<Fault> {
-        let system = self.system;
+        let system = self.pair()?;
         let mut stops: Vec<_> = system.networks.iter().flat_map(|network| &network.path).collect();
         stops.sort();
         stops.dedup();
@@ -230,18 +246,26 @@ impl<'a> Words<'a> {
     }
 
     fn network(&mut self) -> Result<Option<NetworkId>> {
-        let names: Vec<_> = self.system.networks.iter().map(|network| &network.name).collect();
+        let names = self.system.network_names();
         let place = self.eat("on").then(|| self.one_of("a network", &names)).transpose()?;
         Ok(place.map(|place| NetworkId(place as u8)))
     }
 
     fn node(&mut self) -> Result<ParticipantId> {
-        self.participant("a node", |id| Side::of(id).is_some())
+        let replicas = self.system.as_replicas();
+        self.participant("a node", |id| {
+            replicas.map_or(Side::of(id).is_some(), |replicas| replicas.is_replica(id))
+        })
     }
 
     fn process(&mut self) -> Result<ParticipantId> {
         let system = self.system;
-        self.participant("a node, a witness or a gate", |id| system.has_process(id))
+        let what = if system.as_pair().is_some() {
+            "a node, a witness or a gate"
+        } else {
+            "a replica or a voter"
+        };
+        self.participant(what, |id| system.has_process(id))
     }
 
     fn participant(

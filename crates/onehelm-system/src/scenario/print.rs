@@ -1,13 +1,13 @@
 //! From changes back to the words that give them.
 
 use super::{Change, Fault, Harm, Scenario, Traffic};
-use crate::System;
+use crate::Roster;
 use onehelm_core::NetworkId;
 use onehelm_core::pair::Command;
 
 impl Scenario {
     /// The text of a file that holds this scenario.
-    pub fn to_text(&self, system: &System) -> String {
+    pub fn to_text(&self, system: &dyn Roster) -> String {
         let times: Vec<_> = self.cues.iter().map(|(at, _)| at.to_string()).collect();
         let width = times.iter().map(String::len).max().unwrap_or(0);
         let cues = times.iter().zip(&self.cues);
@@ -20,7 +20,7 @@ impl Scenario {
 
 impl Change {
     /// The words that [`Change::parse`] reads.
-    pub fn to_text(self, system: &System) -> String {
+    pub fn to_text(self, system: &dyn Roster) -> String {
         let (verb, who, option) = match self {
             Self::Break(fault) => return fault.to_text(system),
             Self::Mend(fault) => return format!("mend {}", fault.to_text(system)),
@@ -30,6 +30,7 @@ impl Change {
             Self::Pause(who) => ("pause", who, ""),
             Self::Hang(who) => ("hang", who, ""),
             Self::Lag(who) => ("lag", who, ""),
+            Self::Lie(who) => ("lie", who, ""),
             Self::Resume(who) => ("resume", who, ""),
             Self::Ask(who, Command::Stop) => ("stop", who, ""),
             Self::Ask(who, Command::Acknowledge) => ("acknowledge", who, ""),
@@ -46,8 +47,10 @@ impl Change {
 
 impl Fault {
     /// The words that begin this fault.
-    pub fn to_text(self, system: &System) -> String {
-        let path = |network: NetworkId| &system.networks[network.index()].path;
+    pub fn to_text(self, system: &dyn Roster) -> String {
+        let path = |network: NetworkId| {
+            &system.as_pair().expect("only a pair has switches").networks[network.index()].path
+        };
         match self {
             Self::Switch(network, place) => format!("fail {}", path(network)[usize::from(place)]),
             Self::Link { network, ends, one_way } => {
@@ -73,6 +76,6 @@ impl Fault {
     }
 }
 
-fn on(system: &System, network: Option<NetworkId>) -> String {
+fn on(system: &dyn Roster, network: Option<NetworkId>) -> String {
     network.map(|network| format!(" on {}", system.network_name(network))).unwrap_or_default()
 }

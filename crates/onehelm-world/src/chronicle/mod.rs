@@ -11,7 +11,7 @@ use onehelm_check::{Action, Sent, Trace, TraceStep, Value};
 use onehelm_core::pair::{Effect, Event, Role};
 use onehelm_core::{Instant, ParticipantId, Term, plant};
 use onehelm_report::Map;
-use onehelm_system::{Change, System};
+use onehelm_system::{Change, Roster, System};
 use std::collections::VecDeque;
 use variables::Variables;
 

@@ -4,7 +4,7 @@ use onehelm_check::Value;
 use onehelm_core::pair::{Event, Role, Side};
 use onehelm_core::{NetworkId, ParticipantId, Term};
 use onehelm_report::{Chain, Lane, Map};
-use onehelm_system::{Change, Fault, System};
+use onehelm_system::{Change, Fault, Roster, System};
 
 // The variables of a node follow its role.
 const TERM: usize = 1;
@@ -124,7 +124,7 @@ impl Variables {
                 self.processes[who.index()] = Process::Running;
                 self.roles.get_mut(who.index()).into_iter().for_each(|role| *role = Role::Waiting);
             }
-            Change::Hang(_) | Change::Lag(_) | Change::Ask(..) => {}
+            Change::Hang(_) | Change::Lag(_) | Change::Lie(_) | Change::Ask(..) => {}
         }
         self.show_all(system);
     }

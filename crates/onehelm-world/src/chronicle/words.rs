@@ -3,7 +3,7 @@
 use crate::host::Letter;
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::{Command, Effect, Event, Input, Message, Outcome, Request, published};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 
 pub(super) fn sender(letter: Letter) -> Option<ParticipantId> {
     match letter {

@@ -13,7 +13,7 @@ use onehelm_core::plant::{
     Versions,
 };
 use onehelm_core::{BootId, Instant, NetworkId, Relabel, Route, Span, Term};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use std::collections::BTreeSet;
 
 const SAVES: u8 = 2;

@@ -6,7 +6,7 @@ use super::station::Stimulus;
 use super::tables::Tables;
 use onehelm_core::pair::Side;
 use onehelm_core::{ParticipantId, Span};
-use onehelm_system::{Change, Start};
+use onehelm_system::{Change, Roster, Start};
 
 impl PairModel {
     pub(super) fn has_cues_left(&self, around: &Surroundings) -> bool {

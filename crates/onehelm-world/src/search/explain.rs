@@ -11,7 +11,7 @@ use crate::host::Letter;
 use onehelm_check::Trace;
 use onehelm_core::pair::{Input, Side};
 use onehelm_core::{Instant, Span};
-use onehelm_system::{Change, Fault, Harm, Scenario};
+use onehelm_system::{Change, Fault, Harm, Roster, Scenario};
 
 /// A path, told.
 pub struct Explanation {

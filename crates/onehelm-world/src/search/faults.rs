@@ -13,7 +13,7 @@ use crate::host::Letter;
 use crate::layout::{Lane, Lanes};
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::{Command, Input, Role};
-use onehelm_system::{Change, Fault, FaultKind, Start};
+use onehelm_system::{Change, Fault, FaultKind, Roster, Start};
 
 impl PairModel {
     pub(super) fn may_strike(&self, around: &Surroundings) -> bool {
@@ -162,6 +162,7 @@ impl Tables<'_> {
             Change::Start(who) => (who, Stimulus::Start),
             Change::Pause(who) => (who, Stimulus::Pause),
             Change::Hang(who) => (who, Stimulus::Hang),
+            Change::Lie(_) => unreachable!("only a replica can lie"),
             Change::Lag(who) => (peer_of(who), Stimulus::Lag(true)),
             Change::Resume(who) => {
                 self.end_lag(&mut state, who);

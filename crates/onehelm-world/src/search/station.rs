@@ -8,6 +8,7 @@ use crate::host::{Host, Letter};
 use crate::layout::Lane;
 use onehelm_core::pair::{Effect, Input, Node, NrpId, Reason, Role};
 use onehelm_core::{Actor, BootId, Labels, ParticipantId, Relabel};
+use onehelm_system::Roster;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Station {

@@ -3,7 +3,7 @@
 use crate::layout::{Layout, link_faults, switch_faults};
 use onehelm_core::pair::{Arbitration, Command, Rejoin, Side, Stale};
 use onehelm_core::{ParticipantId, Span};
-use onehelm_system::{Change, Fault, FaultKind, Harm, System, Traffic};
+use onehelm_system::{Change, Fault, FaultKind, Harm, Roster, System, Traffic};
 
 pub(super) struct Mischief<'a> {
     system: &'a System,
@@ -73,6 +73,7 @@ impl<'a> Mischief<'a> {
             FaultKind::Lag => {
                 return self.node().map(|who| (Change::Lag(who), Some(Change::Resume(who))));
             }
+            FaultKind::Lie => return None,
             FaultKind::Restart | FaultKind::Repair => {
                 return self.victim().map(|who| (Change::Start(who), None));
             }

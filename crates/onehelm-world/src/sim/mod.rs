@@ -23,7 +23,7 @@ use network::{Network, Parcel};
 use onehelm_controller::Blueprint;
 use onehelm_core::pair::{Command, Effect, Event, Input, Member, Role, Side};
 use onehelm_core::{Actor, BootId, Instant, ParticipantId, Span, StoredTerms, Term};
-use onehelm_system::{Change, System};
+use onehelm_system::{Change, Roster, System};
 use plant::{Outbound, Plant};
 
 /// A paused process's sockets hold this many datagrams.
@@ -369,6 +369,7 @@ impl Simulation {
             }
             Change::Hang(who) => self.plant.iter_mut().for_each(|plant| plant.hang(who)),
             Change::Lag(who) => self.plant.iter_mut().for_each(|plant| plant.lag(who)),
+            Change::Lie(_) => unreachable!("only a replica can lie"),
             Change::Resume(who) => self.resume(who, observer),
             Change::Ask(who, command) => self.ask(who, command, observer),
         }

@@ -156,6 +156,7 @@ impl Scorer {
             | Change::Mend(_)
             | Change::Hang(_)
             | Change::Lag(_)
+            | Change::Lie(_)
             | Change::Ask(..) => {}
         }
     }

@@ -7,7 +7,7 @@ use crate::Timing;
 use crate::chronicle::{Happening, Observer};
 use onehelm_controller::Blueprint;
 use onehelm_core::{Instant, Span};
-use onehelm_system::{Change, Scenario, System};
+use onehelm_system::{Change, Roster, Scenario, System};
 use std::collections::VecDeque;
 
 /// Shrinking starts from this many of a run's last changes.

@@ -2,7 +2,7 @@
 
 use onehelm_core::pair::{Command, Event, Member, Node, Refusal, Role};
 use onehelm_core::{Instant, ParticipantId, Span};
-use onehelm_system::{Change, System};
+use onehelm_system::{Change, Roster, System};
 use onehelm_world::{Breach, Happening, Observer, Simulation};
 
 pub(crate) const DCN1: &str = "dcn1";

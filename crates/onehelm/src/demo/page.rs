@@ -6,7 +6,7 @@ use onehelm_core::ParticipantId;
 use onehelm_lab::monotonic_ns;
 use onehelm_runtime::control::{self, Request, Status};
 use onehelm_runtime::web::{self, Trend, View};
-use onehelm_system::System;
+use onehelm_system::{Roster, System};
 use std::io;
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -1,7 +1,7 @@
 //! `onehelm lab`
 
 pub(crate) mod stage;
-mod typed;
+pub(crate) mod typed;
 
 use crate::cli::SystemArgs;
 use crate::drawing::DrawingArgs;
@@ -13,7 +13,7 @@ use onehelm_controller::Blueprint;
 use onehelm_core::Span;
 use onehelm_lab::{Record, Tenure, Timeline, monotonic_ns};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Change, Scenario};
+use onehelm_system::{AnySystem, Change, Roster, Scenario};
 use onehelm_world::Timing;
 use serde_json::json;
 use stage::{Cast, Halt, Played, Stage};
@@ -24,12 +24,12 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 /// For the processes that the lab starts itself.
-const PATIENCE: Duration = Duration::from_secs(20);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
 
 #[derive(Args)]
 pub(crate) struct LabArgs {
     #[command(flatten)]
-    system: SystemArgs,
+    pub system: SystemArgs,
     /// Faults at given times. Without it, they are typed
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
@@ -42,9 +42,9 @@ pub(crate) struct LabArgs {
     /// Where real processes attach. Give an address of this host to let those of others in
     #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7460")]
     listen: SocketAddr,
-    /// End this long after the pair has settled [default: when the scenario or the typing is over]
+    /// End this long after the system has settled [default: when the scenario or the typing is over]
     #[arg(long, value_name = "TIME", value_parser = parse_span)]
-    duration: Option<Span>,
+    pub duration: Option<Span>,
     /// For the delays and the simulated clocks
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
@@ -52,43 +52,95 @@ pub(crate) struct LabArgs {
     #[arg(long, value_name = "PATH")]
     events: Option<PathBuf>,
     #[command(flatten)]
-    drawing: DrawingArgs,
+    pub drawing: DrawingArgs,
     /// Print only the results, as JSON
     #[arg(long)]
     json: bool,
 }
 
+/// Where the event log goes.
+pub(crate) type EventLog = Option<Box<dyn Write>>;
+
+impl LabArgs {
+    /// The log has standard output to itself.
+    fn is_quiet(&self) -> bool {
+        self.events.as_deref() == Some(Path::new("-"))
+    }
+
+    pub(crate) fn cast(&self, controller: Option<Blueprint>) -> Cast<'_> {
+        Cast {
+            spawned: &self.spawn,
+            awaited: &self.attach,
+            listen: self.listen,
+            seed: self.seed,
+            controller,
+            options: &[],
+            keeps_account: self.drawing.is_wanted(),
+            is_narrated: !self.json && !self.is_quiet(),
+        }
+    }
+
+    pub(crate) fn scenario(&self, system: &dyn Roster) -> Result<Option<Scenario>> {
+        let scenario =
+            self.scenario.as_ref().map(|path| Scenario::load(path, system)).transpose()?;
+        if scenario.as_ref().is_some_and(|scenario| scenario.open_ended) {
+            return Err(Diagnostic::error("the lab draws no faults of its own")
+                .fix("take `anything` out of the scenario"));
+        }
+        Ok(scenario)
+    }
+
+    pub(crate) fn event_log(&self) -> Result<EventLog> {
+        self.events.as_deref().map(create).transpose()
+    }
+
+    pub(crate) fn invite(&self, address: SocketAddr) {
+        let _ = writeln!(
+            std::io::stderr(),
+            "Real processes attach with `onehelm run FILE NAME --lab {address}`."
+        );
+    }
+
+    pub(crate) fn conclude(&self, json: serde_json::Value, summary: &str) {
+        match (self.is_quiet(), self.json) {
+            (true, _) => {}
+            (_, true) => say(json),
+            (_, false) => say(format_args!("\n{summary}")),
+        }
+    }
+
+    pub(crate) fn write_events(&self, log: EventLog, records: &[Record]) -> Result<()> {
+        let Some((path, mut output)) = self.events.as_ref().zip(log) else { return Ok(()) };
+        let written = records.iter().try_for_each(|record| writeln!(output, "{}", json!(record)));
+        written.and_then(|()| output.flush()).map_err(|error| cannot_write(path, &error))
+    }
+
+    pub(crate) fn title(&self) -> String {
+        format!("{}: a run in the lab", self.system.file.file_name().unwrap_or_default().display())
+    }
+
+    pub(crate) fn exit_code(&self, is_violated: bool, played: Played<()>) -> Result<ExitCode> {
+        match played {
+            _ if is_violated => Ok(ExitCode::from(VIOLATED)),
+            Err(Halt::Interrupted) if self.scenario.is_some() => Ok(ExitCode::from(INCOMPLETE)),
+            Ok(()) | Err(Halt::Interrupted) => Ok(ExitCode::SUCCESS),
+            Err(Halt::Broken(error)) => Err(error),
+        }
+    }
+}
+
 pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let system = args.system.load()?;
-    system.warnings.iter().for_each(complain);
-    controller
-        .iter()
-        .try_for_each(|controller| controller.check(system.application.as_ref()).map(drop))?;
-    let scenario = args.scenario.as_ref().map(|path| Scenario::load(path, &system)).transpose()?;
-    if scenario.as_ref().is_some_and(|scenario| scenario.open_ended) {
-        return Err(Diagnostic::error("the lab draws no faults of its own")
-            .fix("take `anything` out of the scenario"));
-    }
-    let is_quiet = args.events.as_deref() == Some(Path::new("-"));
-    let (spawned, awaited, listen, seed) = (&args.spawn, &args.attach, args.listen, args.seed);
-    let cast = Cast {
-        spawned,
-        awaited,
-        listen,
-        seed,
-        controller,
-        options: &[],
-        keeps_account: args.drawing.is_wanted(),
-        is_narrated: !args.json && !is_quiet,
+    system.roster().site().warnings.iter().for_each(complain);
+    let AnySystem::Pair(system) = system else {
+        return crate::replicas::lab::run(args, controller);
     };
+    controller.map(|controller| controller.check(system.application.as_ref())).transpose()?;
+    let (scenario, cast) = (args.scenario(&*system)?, args.cast(controller));
     let mut stage =
         Stage::new(&args.system.file, &args.system.overrides, stage::scratch_dir()?, &cast)?;
-    let events = args.events.as_ref().map(|path| Ok((path, create(path)?))).transpose()?;
-    let _ = writeln!(
-        std::io::stderr(),
-        "Real processes attach with `onehelm run FILE NAME --lab {}`.",
-        stage.lab.address()
-    );
+    let events = args.event_log()?;
+    args.invite(stage.lab.address());
 
     let played = match &scenario {
         Some(scenario) => play(&mut stage, scenario, args.duration),
@@ -105,30 +157,12 @@ pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitC
     // A primary hands over as the lab ends it, which is no part of the run.
     timeline.0.retain(|tenure| tenure.from_ns < closed_ns);
     let summary = summary(overlap, &unseen);
-    match (is_quiet, args.json) {
-        (true, _) => {}
-        (_, true) => say(as_json(&timeline, overlap, &unseen)),
-        (_, false) => say(format_args!("\n{summary}")),
-    }
-    if let Some((path, mut output)) = events {
-        let write = |record: &Record| writeln!(output, "{}", json!(record));
-        records
-            .iter()
-            .try_for_each(write)
-            .and_then(|()| output.flush())
-            .map_err(|error| cannot_write(path, &error))?;
-    }
-    let title =
-        format!("{}: a run in the lab", args.system.file.file_name().unwrap_or_default().display());
+    args.conclude(as_json(&timeline, overlap, &unseen), &summary);
+    args.write_events(events, &records)?;
     account.iter().try_for_each(|account| {
-        args.drawing.draw_account(&title, std::slice::from_ref(&summary), account)
+        args.drawing.draw_account(&args.title(), std::slice::from_ref(&summary), account)
     })?;
-    match played {
-        _ if !overlap.is_zero() => Ok(ExitCode::from(VIOLATED)),
-        Err(Halt::Interrupted) if scenario.is_some() => Ok(ExitCode::from(INCOMPLETE)),
-        Ok(()) | Err(Halt::Interrupted) => Ok(ExitCode::SUCCESS),
-        Err(Halt::Broken(error)) => Err(error),
-    }
+    args.exit_code(!overlap.is_zero(), played)
 }
 
 /// Starts everything, and returns at a scenario's time zero.

@@ -7,7 +7,7 @@ use onehelm_core::ParticipantId;
 use onehelm_lab::{Lab, Record, Setup, Timeline, monotonic_ns};
 use onehelm_report::inert;
 use onehelm_source::Diagnostic;
-use onehelm_system::{Change, System};
+use onehelm_system::{AnySystem, Change, Roster, System};
 use onehelm_world::Account;
 use std::fmt::Display;
 use std::net::SocketAddr;
@@ -69,50 +69,62 @@ pub(crate) fn scratch_dir() -> Result<TempDir> {
         .map_err(|error| Diagnostic::error(format!("cannot make a temporary directory: {error}")))
 }
 
+/// The processes that a lab starts keep their terms in `dir`, and get a key there if the file's is missing.
+pub(crate) fn prepare(
+    file: &Path,
+    overrides: &[String],
+    dir: &Path,
+    cast: &Cast,
+) -> Result<(AnySystem, Setup)> {
+    let setting =
+        |name, path: &Path| format!("{name}={}", serde_json::json!(path.to_string_lossy()));
+    let mut overrides = [overrides, &[setting("state_dir", &dir.join("state"))]].concat();
+    if cast.awaited.is_empty() && !AnySystem::load(file, &overrides)?.roster().site().has_key_file()
+    {
+        overrides.push(setting("key_file", &init::ensure_key(dir)?));
+    }
+    let system = AnySystem::load(file, &overrides)?;
+    let awaited = participants(system.roster(), cast.awaited)?;
+    let mut spawned = participants(system.roster(), cast.spawned)?;
+    spawned.retain(|who| !awaited.contains(who));
+
+    let program = std::env::current_exe()
+        .map_err(|error| Diagnostic::error(format!("cannot find this program: {error}")))?;
+    let (file, options) = (file.to_owned(), cast.options);
+    let launcher = move |name: &str| {
+        let mut command = Command::new(&program);
+        command
+            .arg("run")
+            .arg(&file)
+            .arg(name)
+            .args(options)
+            .args(overrides.iter().map(|setting| format!("--set={setting}")));
+        command
+    };
+    let Cast { listen, seed, controller, keeps_account, .. } = *cast;
+    let setup = Setup {
+        listen,
+        spawned: (spawned, Box::new(launcher)),
+        awaited,
+        controller,
+        seed,
+        keeps_account,
+    };
+    Ok((system, setup))
+}
+
 impl Stage {
-    /// The processes that it starts keep their terms in `dir`, and get a key there if the file's is missing.
     pub(crate) fn new(
         file: &Path,
         overrides: &[String],
         dir: TempDir,
         cast: &Cast,
     ) -> Result<Self> {
-        let setting =
-            |name, path: &Path| format!("{name}={}", serde_json::json!(path.to_string_lossy()));
-        let mut overrides =
-            [overrides, &[setting("state_dir", &dir.path().join("state"))]].concat();
-        if cast.awaited.is_empty() && !System::load(file, &overrides)?.has_key_file() {
-            overrides.push(setting("key_file", &init::ensure_key(dir.path())?));
-        }
-        let system = System::load(file, &overrides)?;
-        let awaited = participants(&system, cast.awaited)?;
-        let mut spawned = participants(&system, cast.spawned)?;
-        spawned.retain(|who| !awaited.contains(who));
-
-        let program = std::env::current_exe()
-            .map_err(|error| Diagnostic::error(format!("cannot find this program: {error}")))?;
-        let (file, options) = (file.to_owned(), cast.options);
-        let launcher = move |name: &str| {
-            let mut command = Command::new(&program);
-            command
-                .arg("run")
-                .arg(&file)
-                .arg(name)
-                .args(options)
-                .args(overrides.iter().map(|setting| format!("--set={setting}")));
-            command
-        };
-        let Cast { listen, seed, controller, keeps_account, is_narrated, .. } = *cast;
-        let setup = Setup {
-            listen,
-            spawned: (spawned.clone(), Box::new(launcher)),
-            awaited: awaited.clone(),
-            controller,
-            seed,
-            keeps_account,
-        };
+        let (system, setup) = prepare(file, overrides, dir.path(), cast)?;
+        let (system, is_narrated) = (system.into_pair()?, cast.is_narrated);
+        let (spawned, awaited) = (setup.spawned.0.clone(), setup.awaited.clone());
         let (interrupted, lab) =
-            (signals::interruption_or_hangup()?, Lab::open(&system, system.keys()?.0, setup)?);
+            (signals::interruption_or_hangup()?, Lab::open(&system, system.site.keys()?.0, setup)?);
         Ok(Self {
             lab,
             _dir: dir,
@@ -215,7 +227,7 @@ impl Stage {
 }
 
 /// `all` is every participant that has a process.
-fn participants(system: &System, names: &[String]) -> Result<Vec<ParticipantId>> {
+fn participants(system: &dyn Roster, names: &[String]) -> Result<Vec<ParticipantId>> {
     let mut ids = Vec::new();
     for name in names {
         match system.find(name) {

@@ -1,15 +1,18 @@
 //! `onehelm check`
 
-use super::model::{self, Files, Pair, Subject, refuse_unless};
+use super::model::{self, Files, Group, Pair, Subject, refuse_unless};
 use super::proofs;
 use super::words::{self, number};
 use super::{CheckArgs, exit_code};
 use crate::Result;
 use crate::output::{complain, say, write};
-use onehelm_check::{Kind, Limit, Model, Options, Outcome, Verdict, check, diagram};
+use onehelm_check::{
+    Kind, Limit, Model, Options, Outcome, Trace, Verdict, Violation, check, diagram,
+};
 use onehelm_controller::Blueprint;
-use onehelm_report::{Page, dot, inert, story};
+use onehelm_report::{Map, Page, dot, inert, story};
 use onehelm_source::Diagnostic;
+use onehelm_world::replicas::OrderModel;
 use onehelm_world::{Bounds, Explanation, PairModel, harden};
 use serde_json::{Value, json};
 use std::path::Path;
@@ -20,7 +23,7 @@ const MAX_DOT_STATES: u64 = 5_000;
 const ZENO: &str =
     "Time can stand still for ever, in a cycle of steps that take none (a Zeno cycle).";
 
-/// What a search of either kind of model found.
+/// What a search of any kind of model found.
 struct Findings {
     outcome: Outcome,
     seconds: f64,
@@ -29,7 +32,7 @@ struct Findings {
     /// For a system: what the verdict covers, and the path that is drawn.
     bounds: Option<Bounds>,
     coverage: Vec<(&'static str, String)>,
-    shown: Option<Explanation>,
+    shown: Option<(Trace, Option<Map>)>,
     scenario: Option<String>,
 }
 
@@ -61,16 +64,52 @@ pub(crate) fn run(args: &CheckArgs, controller: Option<Blueprint>) -> Result<Exi
             findings.publish(args, &options)?;
             findings
         }
+        Subject::Replicas(group) => {
+            refuse_unless(args.dot.is_none(), "--dot", "a Rebeca model")?;
+            refuse_unless(args.save_scenario.is_none(), "--save-scenario", "a pair")?;
+            let findings = search_replicas(*group, &options)?;
+            findings.publish(args, &options)?;
+            findings
+        }
     };
     Ok(exit_code(findings.outcome.verdict))
 }
 
-/// The outcome for either kind of model.
-pub(super) fn search(subject: Subject, options: &Options) -> Outcome {
-    match subject {
+/// The outcome for any kind of model.
+pub(super) fn search(subject: Subject, options: &Options) -> Result<Outcome> {
+    Ok(match subject {
         Subject::Rebeca(model) => check(&*model, options),
         Subject::Pair(pair) => search_pair(*pair, options).outcome,
+        Subject::Replicas(group) => search_replicas(*group, options)?.outcome,
+    })
+}
+
+fn search_replicas(group: Group, options: &Options) -> Result<Findings> {
+    refuse_unless(
+        group.scenario.is_none(),
+        "--scenario",
+        "`sim` and `lab`, where there are replicas",
+    )?;
+    let (started, kind) = (Instant::now(), format!("{} replicas", group.system.config.replicas));
+    let model = OrderModel::new(group.system);
+    let mut outcome = check(&model, options);
+    outcome.violations.sort_by_key(|violation| violation.fault.name != "SameOrder");
+    for Violation { fault, trace, .. } in &mut outcome.violations {
+        fault.detail = OrderModel::failure(&fault.name).unwrap_or(&fault.detail).into();
+        *trace = model.explain(trace);
     }
+    let witness = outcome.witnesses.last().filter(|_| outcome.violations.is_empty());
+    let shown = witness.map(|(_, trace)| (model.explain(trace), None));
+    let seconds = started.elapsed().as_secs_f64();
+    Ok(Findings {
+        outcome,
+        seconds,
+        kind,
+        bounds: None,
+        coverage: model.bounds(),
+        shown,
+        scenario: None,
+    })
 }
 
 fn search_pair(pair: Pair, options: &Options) -> Findings {
@@ -93,6 +132,7 @@ fn search_pair(pair: Pair, options: &Options) -> Findings {
     let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
     let witness = witness.filter(|_| proved.iter().all(|(_, part)| part.violations.is_empty()));
     let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
+    let shown = shown.map(|Explanation { account, .. }| (account.trace, Some(account.map)));
     for violation in &mut outcome.violations {
         violation.fault.detail =
             model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
@@ -122,6 +162,8 @@ impl Findings {
             if let Some(bounds) = &self.bounds {
                 (json["bounds"], json["scenario"]) =
                     (bounds_json(bounds, &self.coverage), json!(self.scenario));
+            } else if !bounds.is_empty() {
+                json["bounds"] = json!({"words": Value::from_iter(bounds.iter().cloned())});
             }
             say(json);
         } else {
@@ -154,16 +196,17 @@ impl Findings {
             .filter(|line| !line.is_empty());
         let summary: Vec<_> =
             headline.into_iter().chain(lines).chain(why_incomplete(outcome)).collect();
-        let account = self.shown.as_ref().map(|shown| &shown.account);
-        let trace = account
-            .map(|account| &account.trace)
+        let trace = self
+            .shown
+            .as_ref()
+            .map(|(trace, _)| trace)
             .or(first.map(|violation| &violation.trace))
             .or(outcome.zeno.as_ref());
         args.drawing.draw(&Page {
             title: &title,
             summary: &summary,
             trace,
-            map: account.map(|account| &account.map),
+            map: self.shown.as_ref().and_then(|(_, map)| map.as_ref()),
         })
     }
 }

@@ -8,11 +8,13 @@ mod proofs;
 mod runs;
 mod shard;
 pub(crate) mod sim;
+mod streams;
 pub(crate) mod sweep;
 mod walks;
 mod words;
 
 pub(crate) use arguments::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
+pub(crate) use model::refuse_unless;
 pub(crate) use words::number;
 
 use crate::{INCOMPLETE, VIOLATED};

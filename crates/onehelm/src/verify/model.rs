@@ -8,7 +8,7 @@ use onehelm_check::{Options, Progress};
 use onehelm_controller::Blueprint;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{Scenario, System};
+use onehelm_system::{AnySystem, Replicas, Scenario, System};
 use sha2::{Digest, Sha256};
 use std::fmt::Debug;
 use std::io::{self, IsTerminal, Write};
@@ -28,10 +28,15 @@ pub(super) struct Files<'a> {
 pub(super) enum Subject {
     Rebeca(Box<Rebeca>),
     Pair(Box<Pair>),
+    Replicas(Box<Group>),
 }
 
-pub(super) struct Pair {
-    pub system: System,
+pub(super) type Pair = Setting<System>;
+pub(super) type Group = Setting<Replicas>;
+
+/// A system, what happens to it, and what it runs.
+pub(super) struct Setting<S> {
+    pub system: S,
     pub scenario: Option<Scenario>,
     pub controller: Option<Blueprint>,
 }
@@ -81,7 +86,7 @@ impl<'a> Files<'a> {
         let args = self.args;
         let overrides = args.overrides.iter().cloned().chain(setting).collect::<Vec<_>>();
         if has_extension(&args.file, "toml") {
-            let system = System::parse(
+            let system = AnySystem::parse(
                 self.model.clone(),
                 args.file.parent().unwrap_or(Path::new("")),
                 &overrides,
@@ -89,13 +94,22 @@ impl<'a> Files<'a> {
             let scenario = self
                 .companion
                 .as_ref()
-                .map(|source| Scenario::parse(source, &system))
+                .map(|source| Scenario::parse(source, system.roster()))
                 .transpose()?;
-            let (warnings, controller) = (system.warnings.clone(), self.controller);
-            controller
-                .map(|controller| controller.check(system.application.as_ref()))
-                .transpose()?;
-            return Ok((Subject::Pair(Pair { system, scenario, controller }.into()), warnings));
+            let (warnings, controller) = (system.roster().site().warnings.clone(), self.controller);
+            let subject = match system {
+                AnySystem::Pair(system) => {
+                    controller
+                        .map(|controller| controller.check(system.application.as_ref()))
+                        .transpose()?;
+                    Subject::Pair(Setting { system: *system, scenario, controller }.into())
+                }
+                AnySystem::Replicas(system) => {
+                    controller.map(|controller| controller.check_streams(&system)).transpose()?;
+                    Subject::Replicas(Setting { system: *system, scenario, controller }.into())
+                }
+            };
+            return Ok((subject, warnings));
         }
         let settings = Settings {
             dialect: args.dialect.map(|dialect| match dialect {
@@ -139,7 +153,7 @@ impl<'a> Files<'a> {
     }
 }
 
-pub(super) fn refuse_unless(fits: bool, option: &str, owner: &str) -> Result<()> {
+pub(crate) fn refuse_unless(fits: bool, option: &str, owner: &str) -> Result<()> {
     fits.then_some(()).ok_or_else(|| {
         Diagnostic::error(format!("`{option}` is only for {owner}")).fix("leave it out")
     })

@@ -1,4 +1,4 @@
-//! `onehelm sim` for a system file.
+//! `onehelm sim` for a pair, and what it shares with that for replicas.
 
 use super::model::Pair;
 use super::shard::Part;
@@ -14,11 +14,14 @@ use onehelm_source::Diagnostic;
 use onehelm_system::Scenario;
 use onehelm_world::{Account, Chronicle, Failure, Happening, Tally, Trial};
 use rayon::prelude::*;
+use serde_json::Value;
 use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 pub(super) fn run(
     args: &SimArgs,
@@ -27,22 +30,19 @@ pub(super) fn run(
     seeds: Range<u64>,
 ) -> Result<Results> {
     let scenario = scenario.unwrap_or(Scenario { open_ended: true, ..Scenario::default() });
-    let (interrupted, started) = (signals::interruption()?, Instant::now());
-    let limit = || match args.model.timeout {
-        _ if interrupted.load(Relaxed) => Some(Limit::Interrupt),
-        timeout => timeout.filter(|timeout| started.elapsed() > *timeout).map(|_| Limit::Time),
-    };
+    let limits = Limits::start(args)?;
     let duration = args.duration.unwrap_or_else(|| Trial::usual_duration(system, &scenario));
     let trial = Trial {
         system,
         controller,
         scenario: &scenario,
         duration,
-        is_called_off: &|| limit().is_some(),
+        is_called_off: &|| limits.reached().is_some(),
     };
 
-    let (tally, failure) = run_all(args, trial, seeds.clone())?;
-    let limit = limit().map(|limit| limit.to_string());
+    let run = |seed| trial.run(seed, &mut |_, _: Happening| {});
+    let (tally, failure) = in_parallel(args, &limits, seeds.clone(), run, Tally::merge)?;
+    let limit = limits.reached().map(|limit| limit.to_string());
     let (seed, shrunk) = (
         failure.map_or(seeds.start, |failure| failure.seed),
         failure.and_then(|failure| trial.shrink(failure)),
@@ -103,16 +103,46 @@ pub(super) fn tell(results: &Results) {
     results.in_words().iter().for_each(say);
 }
 
+/// What can cut runs short.
+pub(super) struct Limits {
+    interrupted: Arc<AtomicBool>,
+    started: Instant,
+    timeout: Option<Duration>,
+}
+
+impl Limits {
+    pub(super) fn start(args: &SimArgs) -> Result<Self> {
+        Ok(Self {
+            interrupted: signals::interruption()?,
+            started: Instant::now(),
+            timeout: args.model.timeout,
+        })
+    }
+
+    pub(super) fn reached(&self) -> Option<Limit> {
+        let is_overdue = self.timeout.is_some_and(|timeout| self.started.elapsed() > timeout);
+        self.interrupted
+            .load(Relaxed)
+            .then_some(Limit::Interrupt)
+            .or(is_overdue.then_some(Limit::Time))
+    }
+}
+
 /// The tally of all runs, and the failure with the lowest seed.
-fn run_all(args: &SimArgs, trial: Trial, seeds: Range<u64>) -> Result<(Tally, Option<Failure>)> {
+pub(super) fn in_parallel<T: Default + Send, F: Send>(
+    args: &SimArgs,
+    limits: &Limits,
+    seeds: Range<u64>,
+    run: impl Fn(u64) -> (T, Option<F>) + Sync,
+    merge: fn(T, &T) -> T,
+) -> Result<(T, Option<F>)> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(args.threads.map_or(0, |threads| threads.get().min(128)))
         .build();
     let pool = pool.map_err(|error| Diagnostic::error(format!("cannot start threads: {error}")))?;
-    let run = |seed| (!(trial.is_called_off)()).then(|| trial.run(seed, &mut |_, _: Happening| {}));
-    let join = |(some, first): (Tally, Option<Failure>),
-                (more, later): (Tally, Option<Failure>)| {
-        (some.merge(&more), first.or(later))
+    let run = |seed| limits.reached().is_none().then(|| run(seed));
+    let join = |(some, first): (T, Option<F>), (more, later): (T, Option<F>)| {
+        (merge(some, &more), first.or(later))
     };
     Ok(pool.install(|| seeds.into_par_iter().map(run).while_some().reduce(Default::default, join)))
 }
@@ -129,14 +159,20 @@ fn account(trial: Trial, seed: u64) -> Account {
 }
 
 fn write_events(trial: Trial, seed: u64, path: &Path) -> Result<()> {
+    write_lines(path, |write| {
+        let mut log = EventLog::new(trial.system, Span::ZERO, write);
+        let (tally, _) = trial.run(seed, &mut log);
+        log.finish(trial.end_of(&tally));
+    })
+}
+
+pub(super) fn write_lines(path: &Path, produce: impl FnOnce(&mut dyn FnMut(Value))) -> Result<()> {
     let (mut output, mut outcome) = (create(path)?, Ok(()));
-    let mut log = EventLog::new(trial.system, Span::ZERO, |line| {
+    produce(&mut |line| {
         if outcome.is_ok() {
             outcome = writeln!(output, "{line}");
         }
     });
-    let (tally, _) = trial.run(seed, &mut log);
-    log.finish(trial.end_of(&tally));
     match outcome.and_then(|()| output.flush()) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(cannot_write(path, &error))

@@ -3,12 +3,12 @@
 use super::model::{Files, Subject};
 use super::shard::Part;
 use super::words::number;
-use super::{SimArgs, exit_code, runs, walks};
+use super::{SimArgs, exit_code, runs, streams, walks};
 use crate::Result;
 use onehelm_check::Verdict;
 use onehelm_controller::Blueprint;
 use onehelm_report::inert;
-use onehelm_world::Tally;
+use onehelm_world::{Tally, replicas};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::ops::Range;
@@ -29,11 +29,14 @@ pub(super) struct Results {
     pub steps: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Value>,
-    /// For a system.
+    /// For a pair.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tally: Option<Tally>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shrunk: Option<Shrunk>,
+    /// For replicas.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub counts: Option<replicas::Tally>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -62,6 +65,7 @@ pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitC
     let results = match files.load()? {
         Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
         Subject::Pair(pair) => runs::run(args, *pair, part, seeds)?,
+        Subject::Replicas(group) => streams::run(args, *group, part, seeds)?,
     };
     Ok(results.exit_code())
 }
@@ -78,6 +82,7 @@ impl Results {
             trace: None,
             tally: None,
             shrunk: None,
+            counts: None,
         }
     }
 
@@ -96,12 +101,14 @@ impl Results {
         let steps = self.steps.zip(later.steps).map(|(some, more)| some.saturating_add(more));
         let tally =
             self.tally.clone().zip(later.tally.as_ref()).map(|(some, more)| some.merge(more));
+        let counts =
+            self.counts.clone().zip(later.counts.as_ref()).map(|(some, more)| some.merge(more));
         let shown = if self.violation.is_none() && (later.violation.is_some() || self.runs == 0) {
             later
         } else {
             self
         };
-        Self { runs, limit, steps, tally, ..shown }
+        Self { runs, limit, steps, tally, counts, ..shown }
     }
 
     pub(super) fn as_json(&self) -> Value {
@@ -130,10 +137,20 @@ impl Results {
         let extent =
             self.steps.map_or(runs.clone(), |steps| format!("{} steps in {runs}", number(steps)));
         let mut lines = self.tally.as_ref().map(statistics).unwrap_or_default();
+        lines.extend(self.counts.iter().flat_map(|counts| {
+            [simulated(counts.get("simulated_us"), counts.get("faults"))]
+                .into_iter()
+                .chain(crate::replicas::statistics(counts))
+        }));
         lines.push(inert(&match (&self.violation, &self.limit) {
             (Some(Violation { kind, name, detail }), _) => {
-                let failures = self.tally.as_ref().map_or(format!("after {extent}"), |tally| {
-                    format!("and in {} of {runs}", number(tally.failures))
+                let failures = self
+                    .tally
+                    .as_ref()
+                    .map(|tally| tally.failures)
+                    .or(self.counts.as_ref().map(|counts| counts.get("failures")));
+                let failures = failures.map_or(format!("after {extent}"), |count| {
+                    format!("and in {} of {runs}", number(count))
                 });
                 format!(
                     "violated with `--seed {}`, {failures}: {}",
@@ -155,24 +172,25 @@ impl Results {
 const QUANTILES: [(&str, f64); 5] =
     [("min", 0.0), ("median", 0.5), ("p95", 0.95), ("p99", 0.99), ("max", 1.0)];
 
+fn seconds(micros: u64) -> String {
+    if micros < 100_000_000 {
+        format!("{:.3} s", micros as f64 / 1e6)
+    } else {
+        format!("{} s", number(micros / 1_000_000))
+    }
+}
+
+fn simulated(micros: u64, faults: u64) -> String {
+    format!("simulated     {}, with {} faults", seconds(micros), number(faults))
+}
+
 fn statistics(tally: &Tally) -> Vec<String> {
-    let seconds = |micros: u64| {
-        if micros < 100_000_000 {
-            format!("{:.3} s", micros as f64 / 1e6)
-        } else {
-            format!("{} s", number(micros / 1_000_000))
-        }
-    };
     let times = QUANTILES.iter().filter_map(|(name, share)| {
         Some(format!("{name} {}", tally.takeovers_us.quantile(*share)?))
     });
     let takeovers: Vec<_> = [number(tally.takeovers_us.count())].into_iter().chain(times).collect();
     let mut lines = vec![
-        format!(
-            "simulated     {}, with {} faults",
-            seconds(tally.simulated_us),
-            number(tally.faults)
-        ),
+        simulated(tally.simulated_us, tally.faults),
         format!(
             "availability  {:.4} %: {} without a running primary",
             tally.availability() * 100.0,

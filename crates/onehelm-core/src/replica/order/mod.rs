@@ -143,7 +143,7 @@ impl<B: Buffer> Replica<B> {
         let entry = Entry { stamp, source, data, at: Instant::default(), marks: DIRECT };
         if !config.is_ordered {
             return (self.role == Role::Active).then(|| {
-                self.position.count += 1;
+                self.position.advance(entry);
                 release::deliver(turn, &mut self.position, place, entry);
                 Fate::Received
             });

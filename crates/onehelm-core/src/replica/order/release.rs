@@ -49,10 +49,7 @@ impl<B: Buffer> Replica<B> {
 
     fn release_head(&mut self, turn: &mut Turn) {
         let (Some(head), position) = (self.queue.get(0), &mut self.position) else { return };
-        position.count += 1;
-        [&head.stamp.nanos().to_be_bytes(), &[head.source][..], head.data]
-            .iter()
-            .for_each(|bytes| position.absorb(bytes));
+        position.advance(head);
         if head.marks & DIRECT == 0 {
             turn.count(head.source, Fate::Recovered);
         }

@@ -14,7 +14,7 @@ use onehelm_controller::Blueprint;
 use onehelm_core::pair::{self, Arbitration, Command, Seat, Side};
 use onehelm_core::plant::{GateCommand, GateInput, Input, Message, Scan, Yield};
 use onehelm_core::{BootId, Instant, ParticipantId, Route, Span};
-use onehelm_system::{Application, System};
+use onehelm_system::{Application, Roster, System};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use unit::{Evidence, Unit};

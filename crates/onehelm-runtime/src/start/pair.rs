@@ -1,127 +1,54 @@
-//! Sets a participant up, runs it, and winds it down.
+//! Starts a node, a witness or a gate.
 
+use super::{Launch, Options, cannot_run};
 use crate::application::{self, Line};
-use crate::control::{self, Console};
 use crate::followers::Bulletin;
-use crate::journal::{self, Journal, Logs, Recent, Scribe};
-use crate::net::{Identity, Net};
+use crate::journal::Journal;
+use crate::net::Net;
 use crate::plant::{DeviceEnd, ExecutiveDriver, GateDriver, NodeEnd, liaison};
 use crate::recording::{Recorder, Tape};
 use crate::roles::{Driver, Surroundings};
 use crate::store::{Store, TermFile};
-use crate::{Result, clock, host, systemd, web};
-use onehelm_controller::Blueprint;
+use crate::{Result, clock, host};
 use onehelm_core::link::Channel;
 use onehelm_core::pair::{Arbitration, Side};
 use onehelm_core::plant::{Executive, Gate};
-use onehelm_core::{BootId, ParticipantId, StoredTerms};
+use onehelm_core::{ParticipantId, StoredTerms};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Application, Device, System};
+use onehelm_system::{Application, Device, Roster, System};
 use std::io;
-use std::net::{SocketAddr, TcpListener};
-use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
-
-/// How long a stuck log, disk or hook can delay the end of the process.
-const FLUSH_LIMIT: Duration = Duration::from_secs(2);
-
-/// How to run a participant, beyond what the system file says.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// Where to append the event log. `-` is standard output.
-    pub events: Option<PathBuf>,
-    /// Emulated switches to send everything through, instead of using the file's addresses.
-    pub lab: Option<SocketAddr>,
-    /// Where to record every input and decision about roles, and in how many bytes at most.
-    pub record: Option<(PathBuf, u64)>,
-    /// Where to serve the live page, the metrics and the health.
-    pub http: Option<SocketAddr>,
-    /// A node's application. With none, it waits for one on its control socket.
-    pub controller: Option<Blueprint>,
-}
-
-/// Runs a participant on the calling thread until SIGTERM or SIGINT has made it hand over.
-///
-/// `warn` is given anything doubtful that turns up before the start.
-pub fn run(
-    system: System,
-    me: ParticipantId,
-    options: &Options,
-    warn: impl Fn(&Diagnostic),
-) -> Result<()> {
-    let system = Arc::new(system);
-    check_participant(&system, me, options, &warn)?;
-    let (keys, exposed) = system.keys()?;
-    system.warnings.iter().chain(&exposed).for_each(&warn);
-    let (term_file, stored) = TermFile::open(&system.state_dir, system.name(me))?;
-    let events = options.events.as_deref().map(journal::open_event_log).transpose()?;
-    let web =
-        options.http.map(web::listen).transpose()?.map(|listener| (listener, Recent::default()));
-
-    // Zero stands for "no process" in a datagram.
-    let boot = BootId(getrandom::u64().map_err(cannot_run)?.max(1));
-    let recent = web.as_ref().map(|(_, recent)| recent.clone());
-    let Logs { main: journal, executive, scribe, threads } =
-        Logs::start(&system, me, events, recent).map_err(cannot_run)?;
-    let (store, store_thread) = Store::start(term_file).map_err(cannot_run)?;
-    let mut helpers = vec![store_thread];
-    let launch = Launch {
-        system: &system,
-        options,
-        warn: &warn,
-        console: Console::new(system.clone(), me, keys.clone()),
-        identity: Identity { me, boot, keys, lab: options.lab },
-        signals: host::stop_signals().map_err(cannot_run)?,
-        scribe: &scribe,
-        helpers: &mut helpers,
-        web,
-    };
-    let outcome = match system.application.as_ref().zip(system.gate(me)) {
-        Some((application, gate)) => {
-            drop(executive);
-            launch.run_gate(
-                &gate.config,
-                &application.devices[gate.device],
-                (store, stored),
-                journal,
-            )
-        }
-        None => launch.run_member((store, stored), [journal, executive]),
-    };
-    let limit = Instant::now() + FLUSH_LIMIT;
-    let_finish(&helpers, limit - FLUSH_LIMIT / 4);
-    scribe.retire();
-    let_finish(&threads, limit);
-    outcome
-}
-
-fn cannot_run(error: impl std::fmt::Display) -> Diagnostic {
-    Diagnostic::error(format!("cannot run: {error}"))
-}
-
-/// What every kind of participant starts from.
-struct Launch<'a> {
-    system: &'a Arc<System>,
-    options: &'a Options,
-    warn: &'a dyn Fn(&Diagnostic),
-    console: Console,
-    identity: Identity,
-    signals: UnixStream,
-    scribe: &'a Scribe,
-    helpers: &'a mut Vec<JoinHandle<()>>,
-    web: Option<(TcpListener, Recent)>,
-}
 
 impl Launch<'_> {
+    pub(super) fn run_in_pair(
+        self,
+        system: &System,
+        (terms, stored): (TermFile, StoredTerms),
+        [journal, executive]: [Journal; 2],
+    ) -> Result<()> {
+        let (store, store_thread) = Store::start(terms).map_err(cannot_run)?;
+        self.helpers.push(store_thread);
+        match system.application.as_ref().zip(system.gate(self.identity.me)) {
+            Some((application, gate)) => {
+                drop(executive);
+                self.run_gate(
+                    &gate.config,
+                    &application.devices[gate.device],
+                    (store, stored),
+                    journal,
+                )
+            }
+            None => self.run_member(system, (store, stored), [journal, executive]),
+        }
+    }
+
     fn run_member(
         mut self,
+        system: &System,
         (store, stored): (Store, StoredTerms),
         [journal, second_journal]: [Journal; 2],
     ) -> Result<()> {
-        let (system, me, boot) = (self.system, self.identity.me, self.identity.boot);
+        let (me, boot) = (self.identity.me, self.identity.boot);
         let tape = self
             .options
             .record
@@ -160,9 +87,9 @@ impl Launch<'_> {
         side: Side,
         journal: Journal,
     ) -> Result<(NodeEnd, Option<Line>)> {
-        let (config, scheduling) = (application.config.clone(), self.system.scheduling);
+        let (config, scheduling) = (application.config.clone(), self.system.site().scheduling);
         // Any missing address has been warned of already.
-        let net = Net::open(self.system, Channel::Plant, &self.identity, |_| {})?;
+        let net = Net::open(&**self.system, Channel::Plant, &self.identity, |_| {})?;
         let start = || {
             let ((node_end, node), (line, counter)) = (liaison()?, application::line(&config)?);
             self.console.latest = line.latest.clone();
@@ -204,8 +131,11 @@ impl Launch<'_> {
     }
 
     fn start_device(&mut self, device: &Device) -> io::Result<DeviceEnd> {
-        let (end, problem) =
-            DeviceEnd::start(device, host::below(self.system.scheduling, 1), self.scribe.clone())?;
+        let (end, problem) = DeviceEnd::start(
+            device,
+            host::below(self.system.site().scheduling, 1),
+            self.scribe.clone(),
+        )?;
         self.console.devices.push((device.name.clone(), problem));
         Ok(end)
     }
@@ -217,7 +147,7 @@ impl Launch<'_> {
         (store, stored): (Store, StoredTerms),
         journal: Journal,
     ) -> Result<()> {
-        let net = Net::open(self.system, Channel::Plant, &self.identity, self.warn)?;
+        let net = Net::open(&**self.system, Channel::Plant, &self.identity, self.warn)?;
         let (desk, device) = (
             self.console.add_desk().map_err(cannot_run)?,
             self.start_device(device).map_err(cannot_run)?,
@@ -236,24 +166,9 @@ impl Launch<'_> {
         };
         self.go_live(None, |signals| driver.run(signals))
     }
-
-    fn go_live(
-        self,
-        line: Option<Line>,
-        drive: impl FnOnce(&UnixStream) -> io::Result<()>,
-    ) -> Result<()> {
-        let console = Arc::new(self.console);
-        let _socket = control::serve(&console, line).map_err(cannot_run)?;
-        if let Some((listener, recent)) = self.web {
-            web::serve_participant(listener, console.clone(), recent).map_err(cannot_run)?;
-        }
-        systemd::report_to_systemd(&console).map_err(cannot_run)?;
-        host::apply(self.system.scheduling)?;
-        drive(&self.signals).map_err(cannot_run)
-    }
 }
 
-fn check_participant(
+pub(super) fn check(
     system: &System,
     me: ParticipantId,
     options: &Options,
@@ -282,11 +197,4 @@ fn check_participant(
         .controller
         .iter()
         .try_for_each(|controller| controller.check(system.application.as_ref()).map(drop))
-}
-
-/// Helpers end by themselves once their queues are closed and empty.
-fn let_finish(helpers: &[JoinHandle<()>], limit: Instant) {
-    while !helpers.iter().all(JoinHandle::is_finished) && Instant::now() < limit {
-        std::thread::sleep(Duration::from_millis(1));
-    }
 }

@@ -1,0 +1,154 @@
+//! Sets a participant up, runs it, and winds it down.
+
+mod pair;
+mod replicas;
+
+use crate::application::Line;
+use crate::control::{self, Console};
+use crate::journal::{self, Journal, Logs, Recent, Scribe};
+use crate::net::Identity;
+use crate::store::{self, TermFile};
+use crate::{Result, host, systemd, web};
+use onehelm_controller::Blueprint;
+use onehelm_core::{BootId, ParticipantId};
+use onehelm_source::Diagnostic;
+use onehelm_system::{AnySystem, Keys, Replicas, Roster};
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// How long a stuck log, disk or hook can delay the end of the process.
+const FLUSH_LIMIT: Duration = Duration::from_secs(2);
+
+/// How to run a participant, beyond what the system file says.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Where to append the event log. `-` is standard output.
+    pub events: Option<PathBuf>,
+    /// Emulated switches to send everything through, instead of using the file's addresses.
+    pub lab: Option<SocketAddr>,
+    /// Where to record every input and decision about roles, and in how many bytes at most.
+    pub record: Option<(PathBuf, u64)>,
+    /// Where to serve the live page, the metrics and the health.
+    pub http: Option<SocketAddr>,
+    /// The application. With none, a node waits for one on its control socket, and a replica only forwards.
+    pub controller: Option<Blueprint>,
+}
+
+/// Runs a participant on the calling thread until SIGTERM or SIGINT has made it hand over.
+///
+/// `warn` is given anything doubtful that turns up before the start.
+pub fn run(
+    system: AnySystem,
+    me: ParticipantId,
+    options: &Options,
+    warn: impl Fn(&Diagnostic),
+) -> Result<()> {
+    match &system {
+        AnySystem::Pair(system) => pair::check(system, me, options, &warn),
+        AnySystem::Replicas(system) => replicas::check(system, me, options),
+    }?;
+    let (site, name) = (system.roster().site(), system.roster().name(me));
+    let (keys, exposed) = site.keys()?;
+    site.warnings.iter().chain(&exposed).for_each(&warn);
+    match &system {
+        AnySystem::Pair(system) => {
+            let terms = TermFile::open(&site.state_dir, name)?;
+            let roster = Arc::from(system.clone() as Box<dyn Roster>);
+            launch(roster, (me, keys), options, &warn, |launch, journals| {
+                launch.run_in_pair(system, terms, journals)
+            })
+        }
+        AnySystem::Replicas(system) => {
+            let (_lock, system) = (store::lock(&site.state_dir, name)?, Arc::from(system.clone()));
+            launch(
+                Arc::<Replicas>::clone(&system),
+                (me, keys),
+                options,
+                &warn,
+                |launch, [journal, _]| launch.run_among_replicas(&system, journal),
+            )
+        }
+    }
+}
+
+fn launch(
+    system: Arc<dyn Roster>,
+    (me, keys): (ParticipantId, Keys),
+    options: &Options,
+    warn: &dyn Fn(&Diagnostic),
+    run: impl FnOnce(Launch, [Journal; 2]) -> Result<()>,
+) -> Result<()> {
+    let events = options.events.as_deref().map(journal::open_event_log).transpose()?;
+    let web =
+        options.http.map(web::listen).transpose()?.map(|listener| (listener, Recent::default()));
+
+    // Zero stands for "no process" in a datagram.
+    let boot = BootId(getrandom::u64().map_err(cannot_run)?.max(1));
+    let recent = web.as_ref().map(|(_, recent)| recent.clone());
+    let Logs { main: journal, executive, scribe, threads } =
+        Logs::start(&system, me, events, recent).map_err(cannot_run)?;
+    let mut helpers = Vec::new();
+    let launch = Launch {
+        system: &system,
+        options,
+        warn,
+        console: Console::new(system.clone(), me, keys.clone()),
+        identity: Identity { me, boot, keys, lab: options.lab },
+        signals: host::stop_signals().map_err(cannot_run)?,
+        scribe: &scribe,
+        helpers: &mut helpers,
+        web,
+    };
+    let outcome = run(launch, [journal, executive]);
+    let limit = Instant::now() + FLUSH_LIMIT;
+    let_finish(&helpers, limit - FLUSH_LIMIT / 4);
+    scribe.retire();
+    let_finish(&threads, limit);
+    outcome
+}
+
+fn cannot_run(error: impl std::fmt::Display) -> Diagnostic {
+    Diagnostic::error(format!("cannot run: {error}"))
+}
+
+/// What every kind of participant starts from.
+struct Launch<'a> {
+    system: &'a Arc<dyn Roster>,
+    options: &'a Options,
+    warn: &'a dyn Fn(&Diagnostic),
+    console: Console,
+    identity: Identity,
+    signals: UnixStream,
+    scribe: &'a Scribe,
+    helpers: &'a mut Vec<JoinHandle<()>>,
+    web: Option<(TcpListener, Recent)>,
+}
+
+impl Launch<'_> {
+    fn go_live(
+        self,
+        line: Option<Line>,
+        drive: impl FnOnce(&UnixStream) -> io::Result<()>,
+    ) -> Result<()> {
+        let console = Arc::new(self.console);
+        let _socket = control::serve(&console, line).map_err(cannot_run)?;
+        if let Some((listener, recent)) = self.web {
+            web::serve_participant(listener, console.clone(), recent).map_err(cannot_run)?;
+        }
+        systemd::report_to_systemd(&console).map_err(cannot_run)?;
+        host::apply(self.system.site().scheduling)?;
+        drive(&self.signals).map_err(cannot_run)
+    }
+}
+
+/// Helpers end by themselves once their queues are closed and empty.
+fn let_finish(helpers: &[JoinHandle<()>], limit: Instant) {
+    while !helpers.iter().all(JoinHandle::is_finished) && Instant::now() < limit {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}

@@ -1,0 +1,245 @@
+//! A whole system file with `[replicas]`.
+
+mod bounds;
+mod members;
+mod stream;
+mod structs;
+
+pub use bounds::{Bounds, Search};
+pub use stream::{Stream, parse_id};
+pub use structs::load_dialect;
+
+use crate::document::{Item, Result};
+use crate::roster::{self, Ids};
+use crate::{Faults, Roster, Site, faults};
+use members::Member;
+use onehelm_core::link::{Channel, Profile};
+use onehelm_core::replica::{Config, Event, Fate};
+use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_iec::Dialect;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::Path;
+
+const KEYS: [&str; 6] = ["replicas", "node", "voter", "sender", "stream", "struct"];
+
+/// Active replicas with their senders and voters, from a system file that has passed every check.
+#[derive(Clone, Debug)]
+pub struct Replicas {
+    /// The protocol's settings.
+    pub config: Config,
+    /// The delays that those follow from.
+    pub bounds: Bounds,
+    /// The streams, in the order of their names.
+    pub streams: Vec<Stream>,
+    /// The sender that each source is.
+    pub sources: Vec<ParticipantId>,
+    /// The structs, and the unit of dates.
+    pub dialect: Dialect,
+    /// The `[faults]` table.
+    pub faults: Faults,
+    /// The `[check]` table.
+    pub search: Search,
+    /// The settings that every system has.
+    pub site: Site,
+    /// The replicas, the voters, then the senders.
+    members: Vec<Member>,
+}
+
+impl Replicas {
+    pub(crate) fn read(root: &Item, base: &Path) -> Result<Self> {
+        Site::check_keys(root, &KEYS)?;
+        let (table, mut warnings) =
+            (root.require("replicas", "[replicas]")?.table(&bounds::KEYS)?, Vec::new());
+        let (bounds, dialect) = (bounds::read(table)?, structs::read(root, table)?);
+        let members = members::read(root, table, &mut warnings)?;
+        let (streams, configs, sources) = stream::read_all(root, &members, &dialect, bounds)?;
+        let config = bounds::configure(table, bounds, &members, configs, &mut warnings)?;
+        Ok(Self {
+            search: bounds::read_search(root, &config)?,
+            faults: faults::of_replicas(root)?,
+            site: Site::read(root, base, warnings)?,
+            config,
+            bounds,
+            streams,
+            sources,
+            dialect,
+            members,
+        })
+    }
+
+    /// The replicas.
+    pub fn replica_ids(&self) -> Ids {
+        roster::ids(0..self.config.replicas.into())
+    }
+
+    /// Whether a participant is one of the replicas.
+    pub fn is_replica(&self, id: ParticipantId) -> bool {
+        id.0 < self.config.replicas.into()
+    }
+
+    /// A participant's host. A sender that may be anywhere has none.
+    pub fn host(&self, id: ParticipantId) -> Option<Ipv4Addr> {
+        match self.members.get(id.index())?.address?.ip() {
+            IpAddr::V4(host) => Some(host),
+            IpAddr::V6(_) => None,
+        }
+    }
+
+    /// The places of the streams that a participant gets.
+    pub fn streams_to(&self, id: ParticipantId) -> impl Iterator<Item = u8> {
+        let gets = move |voter: Option<ParticipantId>| {
+            voter.map_or(self.is_replica(id), |voter| voter == id)
+        };
+        (0..)
+            .zip(&self.config.streams)
+            .filter(move |(_, stream)| gets(stream.voter))
+            .map(|(place, _)| place)
+    }
+
+    /// Who gets a source's messages.
+    pub fn receivers_of(&self, source: u8) -> Ids {
+        let voter = self.config.stream_of(source).and_then(|(_, stream)| stream.voter);
+        voter.map_or(self.replica_ids(), |voter| roster::ids(voter.index()..voter.index() + 1))
+    }
+
+    /// What a real process knows a lab by. It is no participant.
+    pub fn lab_id(&self) -> ParticipantId {
+        ParticipantId(self.members.len() as u16)
+    }
+
+    /// That of the simulated sender that sends least often to the replicas.
+    pub fn longest_period(&self) -> Span {
+        let periods = self
+            .streams_to(ParticipantId(0))
+            .map(|stream| self.streams[usize::from(stream)].period);
+        periods.max().unwrap_or_default()
+    }
+
+    /// The bytes of [`Stream::sample`].
+    pub fn sample_data(&self, stream: u8, number: u8) -> Vec<u8> {
+        let mut data = Vec::new();
+        let encoded =
+            self.dialect.append(&self.streams[usize::from(stream)].sample(number), &mut data);
+        encoded.expect("a sample is within the range of its type");
+        data
+    }
+
+    /// A source's data as literals.
+    pub fn show_data(&self, source: u8, data: &[u8]) -> String {
+        let types = self
+            .config
+            .stream_of(source)
+            .map_or(&[][..], |(place, _)| &self.streams[usize::from(place)].types);
+        let literals =
+            |values: Vec<_>| values.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ");
+        self.dialect.decode_as(types, data).map_or_else(|why| why, literals)
+    }
+
+    /// The source that a participant is in that stream, if it is one.
+    pub fn source(&self, stream: u8, sender: ParticipantId) -> Option<u8> {
+        let mut sources = self.config.streams.get(usize::from(stream))?.sources.clone();
+        sources.find(|&source| self.sources[usize::from(source)] == sender)
+    }
+
+    /// The name of a source's stream, and that of its sender.
+    pub fn source_names(&self, source: u8) -> [&str; 2] {
+        let Some((stream, _)) = self.config.stream_of(source) else { return ["?"; 2] };
+        [&self.streams[usize::from(stream)].name, self.name(self.sources[usize::from(source)])]
+    }
+
+    /// An event in words.
+    pub fn describe(&self, event: Event) -> String {
+        match event {
+            Event::Role(role, reason) => format!("{}: {reason}", role.name()),
+            Event::Joined(peer, 0) => format!("it goes on from the state of {}", self.name(peer)),
+            Event::Joined(peer, missed) => format!(
+                "it goes on from the state of {}; an application that it only forwards to has missed {missed} messages",
+                self.name(peer)
+            ),
+            Event::Source(source, fate) => {
+                let ([stream, sender], is_conduct) = (
+                    self.source_names(source),
+                    matches!(fate, Fate::Agreed | Fate::Dissent | Fate::Silent),
+                );
+                if is_conduct {
+                    format!("{sender} in {stream}: {}", fate.words())
+                } else {
+                    format!("{stream} from {sender}: {}", fate.words())
+                }
+            }
+            Event::Stream(stream, fate) => {
+                format!("{}: {}", self.streams[usize::from(stream)].name, fate.words())
+            }
+            Event::ClockBehind(peer, by) => format!(
+                "the clock of {} is at least {by} ahead, and `skew` is {}",
+                self.name(peer),
+                self.config.skew
+            ),
+        }
+    }
+}
+
+impl Roster for Replicas {
+    fn site(&self) -> &Site {
+        &self.site
+    }
+
+    fn as_replicas(&self) -> Option<&Replicas> {
+        Some(self)
+    }
+
+    fn all_ids(&self) -> Ids {
+        roster::ids(0..self.members.len())
+    }
+
+    fn name(&self, id: ParticipantId) -> &str {
+        self.members
+            .get(id.index())
+            .map_or(if id == self.lab_id() { "the lab" } else { "?" }, |member| &member.name)
+    }
+
+    fn kinds_of_participant(&self) -> &'static str {
+        "a replica, a voter or a sender"
+    }
+
+    fn has_process(&self, id: ParticipantId) -> bool {
+        self.members.get(id.index()).is_some_and(|member| member.kind != members::Kind::Sender)
+    }
+
+    fn network_names(&self) -> Vec<&str> {
+        vec!["lan"]
+    }
+
+    fn transit(&self) -> Span {
+        self.bounds.peer_delay
+    }
+
+    fn address(&self, _: Channel, route: Route) -> Option<SocketAddr> {
+        self.members.get(route.peer.index())?.address.filter(|_| self.is_replica(route.peer))
+    }
+
+    fn routes_from(&self, _: Channel, me: ParticipantId) -> Vec<Route> {
+        let peers = self.replica_ids().filter(|&peer| peer != me && self.is_replica(me));
+        peers.map(|peer| Route { peer, network: NetworkId(0) }).collect()
+    }
+
+    fn profile(&self, _: Channel) -> Profile {
+        let Config { replicas, is_ordered, lateness, wait, beat, horizon, .. } = self.config;
+        let mut lines = vec![format!(
+            "replicas {replicas} {is_ordered} {} {}",
+            lateness.nanos(),
+            horizon.nanos()
+        )];
+        lines.extend(self.replica_ids().map(|id| self.name(id).into()));
+        for (stream, config) in self.streams.iter().zip(&self.config.streams) {
+            let types = stream.types.iter().map(ToString::to_string);
+            let senders = config.sources.clone().map(|source| self.source_names(source)[1].into());
+            let vote = config.vote.map(|vote| {
+                format!("{} {} {}", vote.method as u8, vote.tolerance, vote.spread.nanos())
+            });
+            let words = [stream.name.clone()].into_iter().chain(types).chain(senders).chain(vote);
+            lines.push(words.collect::<Vec<_>>().join(" "));
+        }
+        Profile { heartbeat: beat, lease: wait, digest: roster::digest(&lines) }
+    }
+}

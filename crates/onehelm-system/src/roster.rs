@@ -1,0 +1,205 @@
+//! What every kind of system has: participants with names and addresses, a key, and a place on each host.
+
+use crate::document::{Item, Result};
+use crate::key::KeyFile;
+use crate::{Keys, Replicas, System};
+use onehelm_core::link::{Channel, Profile};
+use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_source::{Diagnostic, Source, did_you_mean};
+use sha2::{Digest, Sha256};
+use std::iter::Map;
+use std::net::SocketAddr;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+pub(crate) const MAX_FILE_BYTES: u64 = 1024 * 1024;
+const FORMAT: i64 = 1;
+
+/// A system file that has passed every check.
+#[derive(Clone, Debug)]
+pub enum AnySystem {
+    /// One with `[pair]`.
+    Pair(Box<System>),
+    /// One with `[replicas]`.
+    Replicas(Box<Replicas>),
+}
+
+/// The settings that every system file has.
+#[derive(Clone, Debug)]
+pub struct Site {
+    /// The `[runtime]` table.
+    pub scheduling: Scheduling,
+    /// Where control sockets and stored terms are.
+    pub state_dir: PathBuf,
+    /// What is allowed, but probably not wanted.
+    pub warnings: Vec<Diagnostic>,
+    key_file: KeyFile,
+}
+
+/// What a participant asks of its host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Scheduling {
+    /// The `SCHED_FIFO` priority of the real-time thread.
+    pub priority: Option<u8>,
+    /// Whether to keep all memory resident.
+    pub lock_memory: bool,
+}
+
+/// Some participants, in their order.
+pub type Ids = Map<Range<u16>, fn(u16) -> ParticipantId>;
+
+pub(crate) fn ids(places: Range<usize>) -> Ids {
+    (places.start as u16..places.end as u16).map(ParticipantId)
+}
+
+/// What drivers and commands need of any kind of system.
+pub trait Roster: Send + Sync {
+    /// Its common settings.
+    fn site(&self) -> &Site;
+
+    /// Every participant.
+    fn all_ids(&self) -> Ids;
+
+    /// The name of a participant, or `?` if a datagram has made the id up.
+    fn name(&self, id: ParticipantId) -> &str;
+
+    /// What its participants can be, to follow "is not".
+    fn kinds_of_participant(&self) -> &'static str;
+
+    /// Whether a participant is one that `run` runs.
+    fn has_process(&self, id: ParticipantId) -> bool;
+
+    /// The names of its networks, by [`NetworkId`].
+    fn network_names(&self) -> Vec<&str>;
+
+    /// Where the far end of a route listens, if it has that channel.
+    fn address(&self, channel: Channel, route: Route) -> Option<SocketAddr>;
+
+    /// Every route that a participant uses.
+    fn routes_from(&self, channel: Channel, me: ParticipantId) -> Vec<Route>;
+
+    /// The settings that the users of a channel must share. `docs/system-file.md` says which may differ.
+    fn profile(&self, channel: Channel) -> Profile;
+
+    /// The longest that a message takes from one participant to another.
+    fn transit(&self) -> Span;
+
+    /// The pair that it is, if it is one.
+    fn as_pair(&self) -> Option<&System> {
+        None
+    }
+
+    /// The replicas that it is, if it is those.
+    fn as_replicas(&self) -> Option<&Replicas> {
+        None
+    }
+
+    /// The name of a network, or `?` if a datagram has made the id up.
+    fn network_name(&self, id: NetworkId) -> &str {
+        self.network_names().get(id.index()).unwrap_or(&"?")
+    }
+
+    /// The participant of that name.
+    fn find(&self, name: &str) -> Result<ParticipantId> {
+        self.all_ids().find(|&id| self.name(id) == name).ok_or_else(|| {
+            let names: Vec<_> = self.all_ids().map(|id| self.name(id)).collect();
+            Diagnostic::error(format!(
+                "`{name}` is not {} of this system",
+                self.kinds_of_participant()
+            ))
+            .fix(did_you_mean(name, &names))
+        })
+    }
+}
+
+impl AnySystem {
+    /// Reads a file, with each `NAME=VALUE` of `overrides` replacing what the file says.
+    pub fn load(file: &Path, overrides: &[String]) -> Result<Self> {
+        let source = Source::read(file, MAX_FILE_BYTES)?;
+        Self::parse(source, file.parent().unwrap_or(Path::new("")), overrides)
+    }
+
+    /// Like [`AnySystem::load`], for text whose paths are relative to `base`.
+    pub fn parse(source: Source, base: &Path, overrides: &[String]) -> Result<Self> {
+        let root = Item::parse(source, overrides)?;
+        // The format comes first: a newer file's unknown keys are not mistakes.
+        root.get("format").map(check_format).transpose()?;
+        Ok(match root.get("replicas") {
+            Some(_) => Self::Replicas(Replicas::read(&root, base)?.into()),
+            None => Self::Pair(System::read(&root, base)?.into()),
+        })
+    }
+
+    /// What it has in common with every other.
+    pub fn roster(&self) -> &dyn Roster {
+        match self {
+            Self::Pair(system) => &**system,
+            Self::Replicas(replicas) => &**replicas,
+        }
+    }
+
+    /// The pair that it must be.
+    pub fn into_pair(self) -> Result<System> {
+        let Self::Pair(system) = self else {
+            return Err(Diagnostic::error(
+                "this is only for a pair, and the file has `[replicas]`",
+            ));
+        };
+        Ok(*system)
+    }
+}
+
+impl Site {
+    /// Fails if the file has a key that is neither common nor among `own`.
+    pub(crate) fn check_keys(root: &Item, own: &[&str]) -> Result<()> {
+        let known =
+            [&["format", "key_file", "state_dir", "faults", "check", "runtime"], own].concat();
+        root.table(&known)?.require("format", "format = 1").map(drop)
+    }
+
+    pub(crate) fn read(root: &Item, base: &Path, warnings: Vec<Diagnostic>) -> Result<Self> {
+        let key = root.require("key_file", "key_file = \"plant.key\"")?;
+        let path = |item: &Item| Ok(base.join(item.text()?));
+        Ok(Self {
+            scheduling: root.or("runtime", Scheduling::default(), read_scheduling)?,
+            state_dir: root.or("state_dir", base.join("state"), path)?,
+            warnings,
+            key_file: KeyFile { path: path(key)?, place: key.place.clone() },
+        })
+    }
+
+    /// Reads the keys, and warns if others can read them too.
+    pub fn keys(&self) -> Result<(Keys, Vec<Diagnostic>)> {
+        self.key_file.read_both()
+    }
+
+    /// Whether there is anything at the path of the key.
+    pub fn has_key_file(&self) -> bool {
+        self.key_file.path.exists()
+    }
+}
+
+/// Stands for the settings that must agree, one to a line.
+pub(crate) fn digest(lines: &[String]) -> u64 {
+    Sha256::digest(lines.join("\n"))[..8]
+        .iter()
+        .fold(0, |digest, &byte| digest << 8 | u64::from(byte))
+}
+
+fn check_format(item: &Item) -> Result<()> {
+    match item.integer(1..=i64::from(u16::MAX))? {
+        FORMAT => Ok(()),
+        other => Err(item.place.error(
+            format!("this onehelm reads format {FORMAT}, not format {other}"),
+            "use the onehelm that wrote this file, or a later one",
+        )),
+    }
+}
+
+fn read_scheduling(item: &Item) -> Result<Scheduling> {
+    let table = item.table(&["priority", "lock_memory"])?;
+    Ok(Scheduling {
+        priority: table.get("priority").map(|item| item.integer(1..=99)).transpose()?,
+        lock_memory: table.or("lock_memory", false, Item::flag)?,
+    })
+}

@@ -1,0 +1,53 @@
+//! Senders, a network, clocks and faults around replicas and voters: as a model to search, and as one run.
+
+mod account;
+mod mischief;
+mod search;
+mod sim;
+mod trial;
+mod watch;
+
+pub use account::{Account, Happening, Observer};
+pub use search::OrderModel;
+pub use sim::{Cargo, Flight, Simulation};
+pub use trial::{Failure, Trial, settling};
+pub use watch::{Breach, Tally};
+
+use onehelm_core::replica::{Config, Delivery, Effect, Event, Input, Member, Message};
+use onehelm_core::wire::MAX_LONG_DATAGRAM;
+use onehelm_core::{Instant, ParticipantId};
+
+/// Where a simulation's clocks start: a day in 2020.
+const EPOCH: Instant = Instant::from_nanos(1_600_000_000_000_000_000);
+
+/// An effect that owns its bytes.
+enum Deed {
+    Send(ParticipantId, Vec<u8>),
+    /// The delivery's own data is empty.
+    Deliver(Delivery<'static>, Vec<u8>),
+    Save(Instant),
+    Restore(Vec<u8>),
+    Event(Event),
+}
+
+/// This is the only place where the search or the simulator runs the protocol.
+fn step(member: &mut Member<Vec<u8>>, config: &Config, now: Instant, input: Input) -> Vec<Deed> {
+    let mut deeds = Vec::new();
+    member.handle(config, now, input, &mut |effect| {
+        deeds.push(match effect {
+            Effect::Send(to, message) => Deed::Send(to, bytes_of(message)),
+            Effect::Deliver(delivery) => Deed::Deliver(delivery.with(&[]), delivery.data.into()),
+            Effect::Save(mark) => Deed::Save(mark),
+            Effect::Restore(state) => Deed::Restore(state.into()),
+            Effect::Event(event) => Deed::Event(event),
+        })
+    });
+    deeds
+}
+
+/// A message between replicas, as [`Cargo::Message`] holds it.
+pub fn bytes_of(message: Message) -> Vec<u8> {
+    let mut bytes = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
+    message.put(&mut bytes);
+    bytes.to_vec()
+}

@@ -1,0 +1,493 @@
+//! Every run of a few messages through the replicas, with the file's own times.
+//!
+//! Time moves from one instant at which something may change to the next: the ends of each message's
+//! window of arrival, and each replica's deadlines. Between those, no replica can tell one time from another.
+
+use super::{Account, Breach, Deed, EPOCH, Happening, Observer, settling, step};
+use onehelm_check::{Fault, Interner, Model, Property, Step, Successors, Trace};
+use onehelm_core::replica::{Config, Event, Fate, Input, Member, Message, Role};
+use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_system::{Change, FaultKind, Replicas};
+use std::sync::Arc;
+
+type Replica = Member<Vec<u8>>;
+
+/// A message from its sender, or a relay of some.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+struct Flight {
+    ends: [ParticipantId; 2],
+    /// A bit for each message that it holds.
+    holds: u8,
+    relay: Option<Vec<u8>>,
+    window: [Instant; 2],
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Around {
+    now: Instant,
+    /// A bit for each replica whose clock is ahead by the skew, once that is chosen.
+    ahead: Option<u8>,
+    stamps: Vec<Instant>,
+    flights: Vec<Flight>,
+    /// For each replica, a bit for each message that has reached it.
+    has: Vec<u8>,
+    crashed: u8,
+    faults: u32,
+    has_recovered: bool,
+}
+
+#[derive(Clone)]
+struct World {
+    replicas: Vec<Arc<Replica>>,
+    around: Around,
+}
+
+#[derive(Clone, Copy)]
+enum Move {
+    SetClocks(u8),
+    Stamp(Instant),
+    Arrive(usize),
+    Lose(usize),
+    Timer(ParticipantId),
+    Crash(ParticipantId),
+    Wait(Instant),
+}
+
+/// The ordering protocol as a model. A state has one word for what is around the replicas, and one for each.
+pub struct OrderModel {
+    system: Replicas,
+    config: Config,
+    /// The source of each message.
+    sources: Vec<u8>,
+    zero: Instant,
+    replicas: Interner<Replica>,
+    arounds: Interner<Around>,
+}
+
+fn bits(mask: u8) -> impl Iterator<Item = usize> {
+    (0..8).filter(move |bit| mask >> bit & 1 == 1)
+}
+
+impl OrderModel {
+    /// That of a system.
+    pub fn new(system: Replicas) -> Self {
+        let inputs = system.config.streams.iter().filter(|stream| stream.voter.is_none());
+        let sources = inputs.clone().flat_map(|stream| stream.sources.clone());
+        // The later source goes first, so that a tie is broken against the order of sending.
+        let mut sources: Vec<_> = sources.cycle().take(system.search.messages.into()).collect();
+        sources.reverse();
+        // Room that is never used would only be copied.
+        let queue = sources.len() * (inputs.map(|stream| stream.longest).max().unwrap_or(0) + 32);
+        let config =
+            Config { queue: queue.min(system.config.queue), max_state: 0, ..system.config.clone() };
+        let (zero, (replicas, arounds)) = (EPOCH + settling(&system), Default::default());
+        Self { system, config, sources, zero, replicas, arounds }
+    }
+
+    /// What a verdict covers.
+    pub fn bounds(&self) -> Vec<(&'static str, String)> {
+        let (system, bounds, count) = (&self.system, self.system.bounds, self.system.faults.max);
+        let kinds = [(self.may(FaultKind::Loss), "a lost message"), (self.may_crash(), "a crash")];
+        let kinds: Vec<_> =
+            kinds.into_iter().filter_map(|(may, words)| may.then_some(words)).collect();
+        vec![
+            (
+                "faults",
+                if kinds.is_empty() {
+                    "none".into()
+                } else {
+                    format!("any {count} of {}; other kinds are for `sim`", kinds.join(" or "))
+                },
+            ),
+            (
+                "messages",
+                format!(
+                    "{}, whose stamps are any multiple of {} apart",
+                    self.sources.len(),
+                    system.search.step
+                ),
+            ),
+            (
+                "delays",
+                format!(
+                    "any from {} to {}, and up to {} for a relay",
+                    bounds.min_delay, bounds.max_delay, bounds.peer_delay
+                ),
+            ),
+            (
+                "clocks",
+                format!(
+                    "a sender's anywhere within {}, and a replica's at either end of that",
+                    bounds.skew
+                ),
+            ),
+            ("wait", self.config.wait.to_string()),
+        ]
+    }
+
+    /// What it means that the property of that name is violated.
+    pub fn failure(property: &str) -> Option<&'static str> {
+        Some(match property {
+            "SameOrder" => Breach::SameOrder.in_words(),
+            "AllReleased" => "a message has reached a replica, and is not released by all",
+            "CanRelease" => "the replicas never release every message",
+            "CanRecover" => "no replica ever gets a message from its peer alone",
+            _ => return None,
+        })
+    }
+
+    /// A path of this model, in its real times.
+    pub fn explain(&self, trace: &Trace) -> Trace {
+        let (mut account, mut world, mut happenings) =
+            (Account::new(&self.system, self.zero), self.settled(), Vec::new());
+        for step in &trace.path {
+            let next = self.moves(&world)[step.action as usize];
+            world = self.after(world, next, &mut |at, happening| match happening {
+                // Stamps are chosen first, and told when their time has come.
+                Happening::Published(source, stamp) => happenings.push((at, source, stamp)),
+                _ => {
+                    let due = happenings.extract_if(.., |(sent, ..)| *sent <= at);
+                    due.for_each(|(sent, source, stamp)| {
+                        account.note(sent, Happening::Published(source, stamp))
+                    });
+                    account.note(at, happening);
+                }
+            });
+        }
+        account.trace
+    }
+
+    fn may(&self, kind: FaultKind) -> bool {
+        self.system.faults.allow(kind)
+    }
+
+    fn may_crash(&self) -> bool {
+        self.may(FaultKind::Crash) || self.may(FaultKind::Restart)
+    }
+
+    /// All replicas are active, and nothing has been sent.
+    fn settled(&self) -> World {
+        let start = |who| Arc::new(Member::new(&self.config, who, EPOCH, |size| vec![0; size]));
+        let around =
+            Around { now: EPOCH, has: vec![0; self.config.replicas.into()], ..Around::default() };
+        let mut world = World { replicas: self.system.replica_ids().map(start).collect(), around };
+        while let Some((at, who)) = self.deadlines(&world).min().filter(|(at, _)| *at <= self.zero)
+        {
+            world.around.now = world.around.now.max(at);
+            self.feed(&mut world, who, Input::Timer, &mut |_, _| {});
+        }
+        world.around.now = self.zero;
+        world
+    }
+
+    fn offset(&self, around: &Around, who: ParticipantId) -> Span {
+        self.config.skew * u64::from(around.ahead.unwrap_or(0) >> who.0 & 1)
+    }
+
+    fn running(&self, around: &Around) -> impl Iterator<Item = ParticipantId> + Clone {
+        self.system.replica_ids().filter(|who| around.crashed >> who.0 & 1 == 0)
+    }
+
+    fn deadlines(
+        &self,
+        World { replicas, around }: &World,
+    ) -> impl Iterator<Item = (Instant, ParticipantId)> {
+        self.running(around).filter_map(|who| {
+            Some((replicas[who.index()].deadline(&self.config)? - self.offset(around, who), who))
+        })
+    }
+
+    /// Every message has had its time, and none is on its way.
+    fn is_over(&self, around: &Around) -> bool {
+        around.stamps.len() == self.sources.len()
+            && around.flights.is_empty()
+            && self.end(around) < around.now
+    }
+
+    fn end(&self, around: &Around) -> Instant {
+        around.stamps.last().copied().unwrap_or_default()
+            + self.config.wait.max(self.config.lateness)
+    }
+
+    fn moves(&self, world: &World) -> Vec<Move> {
+        let (around, now, search) = (&world.around, world.around.now, self.system.search);
+        let (first, count) = (self.zero + self.config.skew, around.stamps.len());
+        match (around.ahead, around.stamps.last()) {
+            // With all clocks ahead, the senders' are behind.
+            (None, _) => {
+                return (0..=u8::MAX >> (8 - self.config.replicas)).map(Move::SetClocks).collect();
+            }
+            (_, None) => return vec![Move::Stamp(first)],
+            (_, Some(&last)) if count < self.sources.len() => {
+                let furthest = self
+                    .system
+                    .bounds
+                    .safe_wait(&[])
+                    .max(self.config.wait)
+                    .nanos()
+                    .div_ceil(search.step.nanos());
+                let is_new = |stamp: &Instant| {
+                    !around
+                        .stamps
+                        .iter()
+                        .zip(&self.sources)
+                        .any(|earlier| earlier == (stamp, &self.sources[count]))
+                };
+                return (0..=furthest.max(1))
+                    .map(|steps| last + search.step * steps)
+                    .filter(is_new)
+                    .map(Move::Stamp)
+                    .collect();
+            }
+            _ if self.is_over(around) => return Vec::new(),
+            _ => {}
+        }
+
+        let (mut moves, may_fail) = (Vec::new(), around.faults < self.system.faults.max);
+        let is_pressing = |flight: &&Flight| flight.window[1] <= now;
+        for (place, flight) in
+            around.flights.iter().enumerate().filter(|(_, flight)| flight.window[0] <= now)
+        {
+            moves.push(Move::Arrive(place));
+            // When it is lost makes no difference.
+            moves.extend(
+                (may_fail && self.may(FaultKind::Loss) && is_pressing(&flight))
+                    .then_some(Move::Lose(place)),
+            );
+        }
+        // A replica reads all that has arrived before it looks at its clock.
+        let is_ready =
+            |who| around.flights.iter().filter(is_pressing).all(|flight| flight.ends[1] != who);
+        moves.extend(
+            self.deadlines(world)
+                .filter(|&(at, who)| at <= now && is_ready(who))
+                .map(|(_, who)| Move::Timer(who)),
+        );
+        moves
+            .extend(self.running(around).filter(|_| may_fail && self.may_crash()).map(Move::Crash));
+
+        let deadlines = self
+            .deadlines(world)
+            .map(|(at, _)| at)
+            .chain(around.flights.iter().map(|flight| flight.window[1]));
+        let openings = around
+            .flights
+            .iter()
+            .map(|flight| flight.window[0])
+            .chain([self.end(around) + Span::from_nanos(1)]);
+        moves.extend(
+            deadlines
+                .chain(openings.filter(|&at| now < at))
+                .min()
+                .filter(|&next| now < next)
+                .map(Move::Wait),
+        );
+        moves
+    }
+
+    fn after(&self, mut world: World, step: Move, observer: Observer) -> World {
+        let (around, bounds) = (&mut world.around, self.system.bounds);
+        let (now, message) = (around.now, |around: &Around, number: usize| {
+            (self.sources[number], around.stamps[number])
+        });
+        match step {
+            Move::SetClocks(ahead) => {
+                around.ahead = Some(ahead);
+                bits(ahead).for_each(|who| {
+                    observer(now, Happening::Clock(ParticipantId(who as u16), bounds.skew))
+                });
+            }
+            Move::Stamp(stamp) => {
+                let (number, sent) = (around.stamps.len(), stamp - bounds.skew);
+                let (source, window) =
+                    (self.sources[number], [sent + bounds.min_delay, stamp + bounds.max_delay]);
+                let from = self.system.sources[usize::from(source)];
+                around.stamps.push(stamp);
+                around.flights.extend(self.system.replica_ids().map(|to| Flight {
+                    ends: [from, to],
+                    holds: 1 << number,
+                    relay: None,
+                    window,
+                }));
+                observer(sent, Happening::Published(source, stamp));
+            }
+            Move::Arrive(place) => {
+                let Flight { ends: ends @ [from, to], holds, relay, .. } =
+                    around.flights.remove(place);
+                around.has[to.index()] |= holds;
+                let (source, stamp) = message(around, holds.trailing_zeros() as usize);
+                if let Some(relay) = relay.as_deref().and_then(Message::from_bytes) {
+                    relay.relayed().for_each(|(stamp, source, _)| {
+                        observer(now, Happening::Relayed(ends, source, stamp))
+                    });
+                    self.feed(&mut world, to, Input::Message(from, relay), observer);
+                } else if let Some((stream, settings)) = self.config.stream_of(source) {
+                    let datagram = settings.join(stamp, &self.system.sample_data(stream, holds));
+                    let arrived = now + self.offset(around, to);
+                    observer(now, Happening::Arrived(to, source, stamp));
+                    self.feed(
+                        &mut world,
+                        to,
+                        Input::Datagram(source, arrived, &datagram),
+                        observer,
+                    );
+                }
+            }
+            Move::Lose(place) => {
+                let Flight { ends, holds, .. } = around.flights.remove(place);
+                bits(holds).map(|number| message(around, number)).for_each(|(source, stamp)| {
+                    observer(now, Happening::Lost(ends, source, stamp))
+                });
+                around.faults += 1;
+            }
+            Move::Timer(who) => self.feed(&mut world, who, Input::Timer, observer),
+            Move::Crash(who) => {
+                (around.crashed, around.faults) = (around.crashed | 1 << who.0, around.faults + 1);
+                observer(now, Happening::Change(Change::Crash(who)));
+            }
+            Move::Wait(until) => around.now = until,
+        }
+        // A relay is left out once its receiver has all that it holds.
+        let Around { flights, has, crashed, .. } = &mut world.around;
+        let matters = |Flight { ends: [_, to], holds, relay, .. }: &Flight| {
+            *crashed >> to.0 & 1 == 0 && (relay.is_none() || holds & !has[to.index()] != 0)
+        };
+        flights.retain(matters);
+        flights.sort();
+        world
+    }
+
+    /// Reports and states take no time, since no order depends on them.
+    fn feed(&self, world: &mut World, who: ParticipantId, input: Input, observer: Observer) {
+        let (now, offset) = (world.around.now, self.offset(&world.around, who));
+        if world.around.crashed >> who.0 & 1 == 1 {
+            return;
+        }
+        for deed in
+            step(Arc::make_mut(&mut world.replicas[who.index()]), &self.config, now + offset, input)
+        {
+            match deed {
+                Deed::Send(to, bytes) => match Message::from_bytes(&bytes) {
+                    Some(relay @ Message::Relay(_)) => {
+                        let sent = || world.around.stamps.iter().zip(&self.sources);
+                        let numbers = relay.relayed().filter_map(|(stamp, source, _)| {
+                            sent().position(|message| message == (&stamp, &source))
+                        });
+                        let (holds, window) = (
+                            numbers.fold(0, |holds, number| holds | 1 << number),
+                            [self.zero, now + self.system.bounds.peer_delay],
+                        );
+                        world.around.flights.push(Flight {
+                            ends: [who, to],
+                            holds,
+                            relay: Some(bytes),
+                            window,
+                        });
+                    }
+                    other => other.into_iter().for_each(|message| {
+                        self.feed(world, to, Input::Message(who, message), observer)
+                    }),
+                },
+                Deed::Deliver(delivery, data) => {
+                    observer(now, Happening::Delivered(who, delivery.source, delivery.stamp, &data))
+                }
+                Deed::Save(mark) => self.feed(world, who, Input::Saved(mark, &[]), observer),
+                Deed::Restore(_) => {}
+                Deed::Event(event) => {
+                    world.around.has_recovered |=
+                        matches!(event, Event::Source(_, Fate::Recovered));
+                    observer(now, Happening::Event(who, event));
+                }
+            }
+        }
+    }
+
+    fn unpack(&self, state: &[u32]) -> World {
+        let replicas = state[1..].iter().map(|&word| self.replicas.get(word)).collect();
+        World { replicas, around: Around::clone(&self.arounds.get(state[0])) }
+    }
+
+    /// A replica that is still the one in `before` keeps its word. One that has crashed counts no more.
+    fn pack(
+        &self,
+        World { replicas, around }: World,
+        before: Option<(&World, &[u32])>,
+    ) -> Vec<u32> {
+        let crashed = around.crashed;
+        let word = |(place, replica): (usize, Arc<Replica>)| match before {
+            _ if crashed >> place & 1 == 1 => 0,
+            Some((world, state)) if Arc::ptr_eq(&world.replicas[place], &replica) => {
+                state[1 + place]
+            }
+            _ => self.replicas.intern(Arc::unwrap_or_clone(replica)),
+        };
+        [self.arounds.intern(around)]
+            .into_iter()
+            .chain(replicas.into_iter().enumerate().map(word))
+            .collect()
+    }
+}
+
+impl Model for OrderModel {
+    type Cache = ();
+
+    fn initial(&self) -> Result<Vec<Vec<u32>>, Fault> {
+        Ok(vec![self.pack(self.settled(), None)])
+    }
+
+    fn successors(&self, state: &[u32], (): &mut (), next: &mut Successors) {
+        let world = self.unpack(state);
+        for (action, step) in (0..).zip(self.moves(&world)) {
+            let after = self.after(world.clone(), step, &mut |_, _| {});
+            next.push(
+                Step::by(Step::NOBODY).doing(action),
+                &self.pack(after, Some((&world, state))),
+            );
+        }
+    }
+
+    fn may_stop(&self, state: &[u32]) -> bool {
+        self.is_over(&self.arounds.get(state[0]))
+    }
+
+    fn properties(&self) -> Vec<Property> {
+        let can_recover =
+            self.config.is_ordered && self.config.replicas > 1 && self.may(FaultKind::Loss);
+        let always = [
+            Property::invariant("SameOrder", 0),
+            Property::invariant("AllReleased", 1),
+            Property::reachable("CanRelease", 2),
+        ];
+        always
+            .into_iter()
+            .chain(can_recover.then(|| Property::reachable("CanRecover", 3)))
+            .collect()
+    }
+
+    fn holds(&self, atom: usize, state: &[u32], (): &mut ()) -> Result<bool, Fault> {
+        let World { replicas, around } = &self.unpack(state);
+        let mut outlooks =
+            self.running(around).filter_map(|who| Some(replicas[who.index()].replica()?.outlook()));
+        let (is_over, reached) = (
+            self.is_over(around),
+            self.running(around).fold(0, |all, who| all | around.has[who.index()]),
+        );
+        Ok(match atom {
+            0 => outlooks.clone().all(|one| {
+                let agrees = |other: onehelm_core::replica::Outlook| {
+                    if one.released == other.released {
+                        one.digest == other.digest
+                    } else {
+                        !is_over
+                    }
+                };
+                one.role == Role::Active && outlooks.clone().all(agrees)
+            }),
+            1 => {
+                !is_over || outlooks.all(|outlook| outlook.released >= reached.count_ones().into())
+            }
+            2 => outlooks.any(|outlook| outlook.released == self.sources.len() as u64),
+            _ => around.has_recovered,
+        })
+    }
+}

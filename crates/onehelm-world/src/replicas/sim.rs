@@ -1,0 +1,431 @@
+//! One run of replicas, voters and their senders, in nanoseconds.
+
+use super::watch::{Breach, Tally, Watch};
+use super::{Deed, Happening, Observer, step};
+use onehelm_controller::{Blueprint, Responder};
+use onehelm_core::pair::Command;
+use onehelm_core::replica::{Delivery, Input, Member, Message, Outlook, Role};
+use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_system::{Change, Fault, Harm, Replicas, Roster};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// What travels.
+#[derive(Clone, Debug)]
+pub enum Cargo {
+    /// A datagram of that source.
+    Datagram(u8, Vec<u8>),
+    /// The bytes of a message between replicas.
+    Message(Vec<u8>),
+}
+
+/// Something on its way.
+#[derive(Clone, Debug)]
+pub struct Flight {
+    /// The sender and the receiver.
+    pub ends: [ParticipantId; 2],
+    /// What it is.
+    pub cargo: Cargo,
+}
+
+#[derive(Default)]
+struct Host {
+    /// How far its clock is ahead.
+    offset: Span,
+    member: Option<Member<Vec<u8>>>,
+    /// A real replica has one too, which stands in for what it forwards to.
+    responder: Option<Responder>,
+    /// While it is paused: what has arrived, and when.
+    backlog: Option<Vec<(Instant, Flight)>>,
+    lies: bool,
+    is_remote: bool,
+}
+
+/// The whole system. Any replica or voter can be a real process instead.
+pub struct Simulation {
+    system: Arc<Replicas>,
+    controller: Option<Blueprint>,
+    now: Instant,
+    rng: fastrand::Rng,
+    hosts: Vec<Host>,
+    /// By arrival, and then in the order of their sending.
+    flights: BTreeMap<(Instant, u64), Flight>,
+    launched: u64,
+    /// The last arrival on each way, which later messages do not pass.
+    tails: BTreeMap<[ParticipantId; 2], Instant>,
+    weather: Vec<Fault>,
+    /// When each source that is no replica sends next, and in which period that is.
+    sendings: BTreeMap<(Instant, u8), u64>,
+    crossings: Vec<Flight>,
+    watch: Watch,
+}
+
+impl Simulation {
+    /// Only the senders run at first. With no controller, replicas forward to a stand-in.
+    pub fn new(
+        system: Arc<Replicas>,
+        controller: Option<Blueprint>,
+        seed: u64,
+        now: Instant,
+    ) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let host = |_| Host {
+            offset: Span::from_nanos(rng.u64(..=system.bounds.skew.nanos())),
+            ..Host::default()
+        };
+        let hosts = system.all_ids().map(host).collect();
+        let (flights, tails, weather, sendings, crossings, watch) = Default::default();
+        let mut simulation = Self {
+            system,
+            controller,
+            now,
+            rng,
+            hosts,
+            flights,
+            launched: 0,
+            tails,
+            weather,
+            sendings,
+            crossings,
+            watch,
+        };
+        for (source, sender) in (0..).zip(simulation.system.sources.clone()) {
+            if !simulation.system.has_process(sender) {
+                simulation.plan(source, None);
+            }
+        }
+        simulation
+    }
+
+    /// What has been counted so far, and the first breach.
+    pub fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
+        (self.watch.tally.clone(), self.watch.breach)
+    }
+
+    /// How a simulated replica stands, if it runs.
+    pub fn outlook(&self, who: ParticipantId) -> Option<Outlook> {
+        Some(self.hosts[who.index()].member.as_ref()?.replica()?.outlook())
+    }
+
+    fn between(&mut self, least: Span, most: Span) -> Span {
+        Span::from_nanos(self.rng.u64(least.nanos()..=most.max(least).nanos()))
+    }
+
+    /// All senders of a stream send at about the same time, which is when their order is in doubt.
+    fn plan(&mut self, source: u8, last_period: Option<u64>) {
+        let system = self.system.clone();
+        let Some((place, stream)) = system.config.stream_of(source) else { return };
+        let (period, bounds) = (system.streams[usize::from(place)].period, system.bounds);
+        let number = last_period.unwrap_or(self.now.nanos() / period.nanos()) + 1;
+        let scatter = stream
+            .vote
+            .map_or(bounds.max_delay, |vote| (vote.spread - bounds.skew).min(bounds.skew));
+        let at = Instant::default()
+            + period * number
+            + self.between(Span::ZERO, scatter.min(period / 2));
+        self.sendings.insert((at, source), number);
+    }
+
+    fn deadline(&self, who: ParticipantId) -> Option<Instant> {
+        let host = Some(&self.hosts[who.index()]).filter(|host| host.backlog.is_none())?;
+        Some(host.member.as_ref()?.deadline(&self.system.config)? - host.offset)
+    }
+
+    /// When something next happens by itself.
+    pub fn next_event(&self) -> Instant {
+        let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
+        let others = [
+            self.flights.keys().next().map(|key| key.0),
+            self.sendings.keys().next().map(|key| key.0),
+        ];
+        timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
+    }
+
+    /// Lets time pass.
+    pub fn run_until(&mut self, end: Instant, observer: Observer) {
+        while self.next_event() <= end {
+            let now = self.next_event();
+            self.now = now;
+            if let Some(flight) = self
+                .flights
+                .first_entry()
+                .filter(|first| first.key().0 <= now)
+                .map(|first| first.remove())
+            {
+                self.arrive(now, flight, observer);
+            } else if let Some(((_, source), number)) = self
+                .sendings
+                .first_entry()
+                .filter(|first| first.key().0 <= now)
+                .map(|first| first.remove_entry())
+            {
+                self.plan(source, Some(number));
+                let (stream, settings) =
+                    self.system.config.stream_of(source).expect("a source has a stream");
+                let own = if settings.vote.is_some() { 0 } else { 50 * u64::from(source) };
+                let data = self.system.sample_data(stream, ((number + own) % 100) as u8);
+                let stamp =
+                    now + self.hosts[self.system.sources[usize::from(source)].index()].offset;
+                self.publish(source, stamp, &data, observer);
+            } else if let Some(who) =
+                self.system.all_ids().find(|&who| self.deadline(who).is_some_and(|at| at <= now))
+            {
+                self.feed(who, Input::Timer, observer);
+            }
+        }
+        self.now = self.now.max(end);
+    }
+
+    fn publish(&mut self, source: u8, stamp: Instant, data: &[u8], observer: Observer) {
+        let system = self.system.clone();
+        let Some((_, stream)) = system.config.stream_of(source) else { return };
+        self.watch.tally.add("published", 1);
+        observer(self.now, Happening::Published(source, stamp));
+        for to in system.receivers_of(source) {
+            let (ends, datagram) =
+                ([system.sources[usize::from(source)], to], stream.join(stamp, data));
+            if !self.launch(Flight { ends, cargo: Cargo::Datagram(source, datagram.to_vec()) }) {
+                observer(self.now, Happening::Lost(ends, source, stamp));
+            }
+        }
+    }
+
+    /// Puts something on its way, and says whether it will arrive.
+    pub fn launch(&mut self, flight: Flight) -> bool {
+        let (bounds, [from, to]) = (self.system.bounds, flight.ends);
+        let delay = match flight.cargo {
+            Cargo::Datagram(..) => self.between(bounds.min_delay, bounds.max_delay),
+            Cargo::Message(_) => {
+                self.between(bounds.min_delay.min(bounds.peer_delay), bounds.peer_delay)
+            }
+        };
+        let tail = self.tails.entry(flight.ends).or_default();
+        *tail = (*tail).max(self.now + delay);
+        let (mut arrival, mut copies) = (*tail, 1);
+        for fault in &self.weather {
+            match *fault {
+                Fault::Weather(harm, percent, traffic)
+                    if traffic.joins(from, to) && self.rng.u8(..100) < percent =>
+                {
+                    match harm {
+                        Harm::Lose => return false,
+                        Harm::Duplicate => copies = 2,
+                        Harm::Delay(more) => arrival = arrival + more,
+                    }
+                }
+                _ => {}
+            }
+        }
+        for flight in std::iter::repeat_n(flight, copies) {
+            self.launched += 1;
+            self.flights.insert((arrival, self.launched), flight);
+        }
+        true
+    }
+
+    fn arrive(&mut self, at: Instant, flight: Flight, observer: Observer) {
+        let [from, to] = flight.ends;
+        let host = &mut self.hosts[to.index()];
+        if let Some(backlog) = &mut host.backlog {
+            return backlog.push((at, flight));
+        }
+        if let Cargo::Datagram(source, datagram) = &flight.cargo
+            && let Some((stamp, _)) =
+                self.system.config.stream_of(*source).and_then(|(_, stream)| stream.split(datagram))
+        {
+            observer(self.now, Happening::Arrived(to, *source, stamp));
+        }
+        let input = match &flight.cargo {
+            _ if host.is_remote => return self.crossings.push(flight),
+            Cargo::Datagram(source, datagram) => {
+                Some(Input::Datagram(*source, at + host.offset, datagram))
+            }
+            Cargo::Message(bytes) => {
+                Message::from_bytes(bytes).map(|message| Input::Message(from, message))
+            }
+        };
+        input.into_iter().for_each(|input| self.feed(to, input, observer));
+    }
+
+    fn feed(&mut self, who: ParticipantId, input: Input, observer: Observer) {
+        let host = &mut self.hosts[who.index()];
+        let Some(member) = &mut host.member else { return };
+        for deed in step(member, &self.system.config, self.now + host.offset, input) {
+            let responder = self.hosts[who.index()].responder.as_mut();
+            match deed {
+                Deed::Send(to, bytes) => {
+                    _ = self.launch(Flight { ends: [who, to], cargo: Cargo::Message(bytes) })
+                }
+                Deed::Deliver(delivery, data) => self.deliver(who, delivery.with(&data), observer),
+                Deed::Save(mark) => match responder.map(|responder| responder.save()) {
+                    Some(Ok(state)) => self.feed(who, Input::Saved(mark, &state), observer),
+                    _ => self.watch.fail(self.now, Breach::ControllerRuns),
+                },
+                Deed::Restore(state) => {
+                    if responder.is_some_and(|responder| responder.restore(&state).is_err()) {
+                        self.watch.fail(self.now, Breach::ControllerRuns);
+                    }
+                }
+                Deed::Event(event) => {
+                    self.watch.on_event(who, event);
+                    observer(self.now, Happening::Event(who, event));
+                }
+            }
+        }
+    }
+
+    fn deliver(&mut self, who: ParticipantId, delivery: Delivery, observer: Observer) {
+        let Delivery { source, stamp, data, turn, .. } = delivery;
+        observer(self.now, Happening::Delivered(who, source, stamp, data));
+        self.watch.on_delivery(&self.system, self.now, who, (stamp, source, data.into()));
+        match self.hosts[who.index()]
+            .responder
+            .as_mut()
+            .map(|responder| responder.respond(&delivery))
+        {
+            Some(Ok(results)) => {
+                // What a replica only forwards to knows the stamp, and nothing of turns.
+                let stamp = if self.controller.is_some() { turn } else { stamp };
+                results.iter().for_each(|(stream, data)| {
+                    self.publish_result(who, *stream, stamp, data, observer)
+                });
+            }
+            Some(Err(_)) => self.watch.fail(self.now, Breach::ControllerRuns),
+            None => {}
+        }
+    }
+
+    fn publish_result(
+        &mut self,
+        who: ParticipantId,
+        stream: u8,
+        stamp: Instant,
+        data: &[u8],
+        observer: Observer,
+    ) {
+        let Some(source) = self.system.source(stream, who) else { return };
+        if self.hosts[who.index()].lies {
+            let wrong = (0..2)
+                .map(|number| self.system.sample_data(stream, 100 + number))
+                .find(|wrong| wrong != data);
+            return self.publish(source, stamp, wrong.as_deref().unwrap_or(data), observer);
+        }
+        self.watch.on_honest(stamp, stream, data);
+        self.publish(source, stamp, data, observer);
+    }
+
+    /// Does something from outside, now.
+    pub fn apply(&mut self, change: Change, observer: Observer) {
+        observer(self.now, Happening::Change(change));
+        let is_fault = matches!(
+            change,
+            Change::Break(_) | Change::Crash(_) | Change::Pause(_) | Change::Lie(_)
+        );
+        let is_restart =
+            matches!(change, Change::Start(who) if self.hosts[who.index()].member.is_some());
+        self.watch.tally.add("faults", (is_fault || is_restart).into());
+        match change {
+            Change::Break(fault) => self.weather.push(fault),
+            Change::Mend(fault) => self.weather.retain(|other| *other != fault),
+            Change::Heal => {
+                self.weather.clear();
+                let system = self.system.clone();
+                for who in system.all_ids().filter(|&who| system.has_process(who)) {
+                    let Host { member, is_remote, .. } = &self.hosts[who.index()];
+                    if member.is_none() && !is_remote {
+                        self.apply(Change::Start(who), observer)
+                    } else {
+                        self.resume(who, observer)
+                    }
+                }
+            }
+            Change::Crash(who) | Change::Ask(who, Command::Stop) => self.end(who),
+            Change::Start(who) => self.start(who),
+            Change::Pause(who) => _ = self.hosts[who.index()].backlog.get_or_insert_default(),
+            Change::Lie(who) => self.hosts[who.index()].lies = true,
+            Change::Resume(who) => self.resume(who, observer),
+            Change::Ask(who, _) => self.feed(who, Input::Acknowledge, observer),
+            Change::Hang(_) | Change::Lag(_) => {}
+        }
+    }
+
+    fn end(&mut self, who: ParticipantId) {
+        let host = &mut self.hosts[who.index()];
+        (host.member, host.backlog) = (None, None);
+        self.watch.interrupt(who);
+    }
+
+    fn start(&mut self, who: ParticipantId) {
+        self.end(who);
+        let (host, system) = (&mut self.hosts[who.index()], &self.system);
+        let new = || Member::new(&system.config, who, self.now + host.offset, |size| vec![0; size]);
+        host.member = (!host.is_remote).then(new);
+        // A real process runs its controller itself.
+        let program = self
+            .controller
+            .map_or(Some(Blueprint::STAND_IN), |own| (!host.is_remote).then_some(own));
+        host.responder = program
+            .filter(|_| system.is_replica(who))
+            .map(|program| program.respond(system.clone(), who));
+    }
+
+    fn resume(&mut self, who: ParticipantId, observer: Observer) {
+        let host = &mut self.hosts[who.index()];
+        host.lies = false;
+        host.backlog
+            .take()
+            .into_iter()
+            .flatten()
+            .for_each(|(at, flight)| self.arrive(at, flight, observer));
+    }
+
+    /// From now on a real process stands for that participant.
+    pub fn make_remote(&mut self, who: ParticipantId) {
+        (self.hosts[who.index()].is_remote, self.hosts[who.index()].offset) = (true, Span::ZERO);
+        self.start(who);
+    }
+
+    /// Takes what has arrived for real processes.
+    pub fn crossings(&mut self) -> Vec<Flight> {
+        std::mem::take(&mut self.crossings)
+    }
+
+    /// Takes in what a real process has sent.
+    pub fn take_from_remote(
+        &mut self,
+        ends @ [who, _]: [ParticipantId; 2],
+        message: Message,
+        observer: Observer,
+    ) {
+        let system = self.system.clone();
+        match message {
+            Message::Delivered(source, datagram) => {
+                let Some((stream, settings)) = system.config.stream_of(source) else { return };
+                let Some((stamp, data)) = settings.split(datagram) else { return };
+                self.deliver(
+                    who,
+                    Delivery { stream, source, stamp, data, turn: stamp, elapsed: Span::ZERO },
+                    observer,
+                );
+            }
+            Message::Published(stream, datagram) => {
+                let Some((stamp, data)) = system
+                    .config
+                    .streams
+                    .get(usize::from(stream))
+                    .and_then(|settings| settings.split(datagram))
+                else {
+                    return;
+                };
+                self.publish_result(who, stream, stamp, data, observer);
+            }
+            _ if system.is_replica(ends[1]) => {
+                if matches!(message, Message::Report(report) if report.role != Role::Active) {
+                    self.watch.interrupt(who);
+                }
+                self.launch(Flight { ends, cargo: Cargo::Message(super::bytes_of(message)) });
+            }
+            _ => {}
+        }
+    }
+}

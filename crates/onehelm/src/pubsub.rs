@@ -1,0 +1,306 @@
+//! `onehelm publish` and `onehelm subscribe`
+
+use crate::output::complain;
+use crate::units::parse_span;
+use crate::{INCOMPLETE, Result};
+use clap::{Args, ValueEnum};
+use onehelm_core::Span;
+use onehelm_iec::{Dialect, Elementary, Type, Value};
+use onehelm_runtime::{multicast, wall};
+use onehelm_source::Diagnostic;
+use onehelm_system::{load_dialect, parse_id};
+use serde_json::json;
+use std::io::{self, BufRead, ErrorKind, Read, Write};
+use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+/// What FORTE can receive, unless it was built otherwise.
+const FORTE_BYTES: usize = 1500;
+const LONGEST_LINE: u64 = 4 << 20;
+/// Dropped datagrams are told of no more often.
+const QUIET: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum DateUnit {
+    /// As FORTE 2.0 has it
+    Ms,
+    /// As later ones have it
+    Ns,
+}
+
+/// What both ends must know.
+#[derive(Args)]
+struct Common {
+    /// The block's ID, such as `239.0.0.100:61023`. With `@ADDRESS` it names the interface too
+    id: String,
+    /// The address of the interface to use
+    #[arg(long, value_name = "IP")]
+    interface: Option<Ipv4Addr>,
+    /// A system file, for its structs and its unit of dates
+    #[arg(long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    /// What dates and times of day count [default: the file's, or ns]
+    #[arg(long, value_name = "UNIT")]
+    dates: Option<DateUnit>,
+    /// The types of all values, such as `DINT,UDINT,UDINT`
+    #[arg(long, value_name = "TYPES", value_delimiter = ',')]
+    types: Option<Vec<String>>,
+}
+
+#[derive(Args)]
+pub(crate) struct PublishArgs {
+    #[command(flatten)]
+    common: Common,
+    /// Typed literals, such as `DINT#5`. With none it is an event. `-` sends each line of standard input, as `subscribe` prints them
+    #[arg(value_name = "LITERAL")]
+    literals: Vec<String>,
+    /// Add the time as `sec` and `nsec`, of that type
+    #[arg(long, value_name = "TYPE", num_args = 0..=1, require_equals = true, default_missing_value = "UDINT", value_parser = ["UDINT", "DINT", "ULINT", "LINT"])]
+    stamp: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct SubscribeArgs {
+    #[command(flatten)]
+    common: Common,
+    /// End after this many datagrams
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+    /// End after this long, with status 3 if `--count` is not reached
+    #[arg(long, value_name = "TIME", value_parser = parse_span)]
+    timeout: Option<Span>,
+    /// Drop datagrams from any other address
+    #[arg(long, value_name = "IPS", value_delimiter = ',')]
+    from: Vec<Ipv4Addr>,
+}
+
+struct Endpoint {
+    id: SocketAddrV4,
+    interface: Ipv4Addr,
+    dialect: Dialect,
+    types: Option<Vec<Type>>,
+}
+
+impl Common {
+    fn resolve(&self) -> Result<Endpoint> {
+        let (id, named) = self
+            .id
+            .split_once('@')
+            .map_or((&*self.id, None), |(id, interface)| (id, Some(interface)));
+        let named = named.map(|text| {
+            text.parse()
+                .map_err(|_| Diagnostic::error(format!("`{text:.40}` is not an IPv4 address")))
+        });
+        let mut dialect = self.file.as_deref().map(load_dialect).transpose()?.unwrap_or_default();
+        dialect.has_millisecond_dates =
+            self.dates.map_or(dialect.has_millisecond_dates, |unit| unit == DateUnit::Ms);
+        let parse = |types: &Vec<String>| {
+            let named = types.iter().filter(|text| !text.is_empty());
+            named.map(|text| dialect.parse_type(text).map_err(with_fix)).collect::<Result<_>>()
+        };
+        Ok(Endpoint {
+            id: parse_id(id).map_err(Diagnostic::error)?,
+            interface: self.interface.or(named.transpose()?).unwrap_or(Ipv4Addr::UNSPECIFIED),
+            types: self.types.as_ref().map(parse).transpose()?,
+            dialect,
+        })
+    }
+}
+
+fn with_fix(why: String) -> Diagnostic {
+    let fix = if why.contains("declared struct") {
+        "declare structs in a file, and name it with `--file`"
+    } else {
+        "see docs/iec61499.md"
+    };
+    Diagnostic::error(why).fix(fix)
+}
+
+impl Endpoint {
+    /// A host with no route for multicast, such as one with only loopback, can still talk to itself.
+    fn or_loopback<T>(&self, attempt: impl Fn(Ipv4Addr) -> io::Result<T>) -> Result<T> {
+        let may_fall_back = self.interface.is_unspecified() && self.id.ip().is_multicast();
+        let outcome = attempt(self.interface).or_else(|error| {
+            let looped =
+                may_fall_back.then(|| attempt(Ipv4Addr::LOCALHOST).ok()).flatten().ok_or(error)?;
+            complain(
+                &Diagnostic::warning(format!(
+                    "no route leads to {}, so only loopback is used",
+                    self.id.ip()
+                ))
+                .fix("name an interface with `--interface`"),
+            );
+            io::Result::Ok(looped)
+        });
+        outcome.map_err(|error| Diagnostic::error(format!("cannot use {}: {error}", self.id)))
+    }
+
+    fn datagram(
+        &self,
+        literals: &[String],
+        stamp: Option<&str>,
+    ) -> std::result::Result<Vec<u8>, String> {
+        if let Some(types) = self.types.as_ref().filter(|types| types.len() != literals.len()) {
+            return Err(format!("there are {} values for {} types", literals.len(), types.len()));
+        }
+        let expected = |place: usize| self.types.as_ref().map(|types| &types[place]);
+        let values = literals
+            .iter()
+            .enumerate()
+            .map(|(place, text)| self.dialect.parse(text, expected(place)));
+        let mut values = values.collect::<std::result::Result<Vec<Value>, _>>()?;
+        let is_cut = |(value, text): (&Value, &String)| {
+            matches!(value, Value::Text(Elementary::Wstring, _))
+                && text.chars().any(|letter| letter.len_utf16() > 1)
+        };
+        if values.iter().zip(literals).any(is_cut) {
+            complain(&Diagnostic::warning(
+                "a WSTRING has 16 bits for a character, so one goes as `?`",
+            ));
+        }
+        let now = Duration::from_nanos(wall().nanos());
+        for (kind, number) in
+            stamp.iter().flat_map(|kind| [(kind, now.as_secs()), (kind, now.subsec_nanos().into())])
+        {
+            values.push(self.dialect.parse(&format!("{kind}#{number}"), None)?);
+        }
+        self.dialect.encode(&values)
+    }
+}
+
+/// A line that `subscribe` has printed.
+fn as_printed(line: &str) -> Option<Vec<String>> {
+    serde_json::from_str(line.trim_start_matches('\u{feff}')).ok()
+}
+
+pub(crate) fn publish(args: &PublishArgs) -> Result<ExitCode> {
+    let endpoint = args.common.resolve()?;
+    let socket = endpoint.or_loopback(|interface| {
+        // Connecting finds out about a missing route. It is done on a spare socket, since it also makes refusals errors.
+        multicast::sender(interface)?
+            .connect(endpoint.id)
+            .and_then(|()| multicast::sender(interface))
+    })?;
+    let send = |literals: &[String], place: &str| {
+        let datagram = endpoint
+            .datagram(literals, args.stamp.as_deref())
+            .map_err(|why| with_fix(format!("{place}{why}")))?;
+        if datagram.len() > FORTE_BYTES {
+            complain(&Diagnostic::warning(format!(
+                "{place}FORTE usually drops a datagram of over {FORTE_BYTES} bytes"
+            )));
+        }
+        socket.send_to(&datagram, endpoint.id).map(drop).map_err(|error| {
+            Diagnostic::error(format!("{place}cannot send to {}: {error}", endpoint.id))
+        })
+    };
+    match &args.literals[..] {
+        [only] if only == "-" => send_lines(send),
+        // An array of wide strings looks the same, but its elements are no literals.
+        [only] => {
+            let is_typed = |literals: &Vec<String>| {
+                literals
+                    .iter()
+                    .all(|text| text.contains('#') && endpoint.dialect.parse(text, None).is_ok())
+            };
+            send(&as_printed(only).filter(is_typed).unwrap_or(vec![only.clone()]), "")
+        }
+        literals => send(literals, ""),
+    }?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn send_lines(send: impl Fn(&[String], &str) -> Result<()>) -> Result<()> {
+    let mut line = String::new();
+    for number in 1u64.. {
+        line.clear();
+        let (place, read) = (
+            format!("line {number}: "),
+            io::stdin().lock().take(LONGEST_LINE).read_line(&mut line),
+        );
+        match read.map_err(|error| Diagnostic::error(format!("{place}{error}")))? {
+            0 => break,
+            _ if line.trim().is_empty() => {}
+            _ => {
+                let misread = || {
+                    Diagnostic::error(format!("{place}this is not a JSON array of literals"))
+                        .fix("write it like [\"DINT#5\"]")
+                };
+                send(&as_printed(&line).ok_or_else(misread)?, &place)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
+    let endpoint = args.common.resolve()?;
+    let Endpoint { id, dialect, types, .. } = &endpoint;
+    // A loopback ID is for this host alone. Any other unicast ID may be the sender's view of it.
+    let own = |interface: Ipv4Addr| {
+        if interface.is_unspecified() && id.ip().is_loopback() { *id.ip() } else { interface }
+    };
+    let socket = endpoint.or_loopback(|interface| {
+        multicast::listen(*id, own(interface))
+            .and_then(|socket| multicast::join(&socket, *id, interface).map(|()| socket))
+    })?;
+    let _ = writeln!(io::stderr(), "listening on {id}");
+
+    let (end, mut buffer) =
+        (args.timeout.map(|timeout| Instant::now() + timeout.into()), vec![0; 1 << 16]);
+    let (mut printed, mut dropped, mut told) = (0, 0u64, None::<Instant>);
+    while args.count != Some(printed) {
+        let Some((length, from)) = receive(&socket, &mut buffer, end)? else { break };
+        let values = match (&buffer[..length], types) {
+            _ if !args.from.is_empty() && args.from.iter().all(|&allowed| from.ip() != allowed) => {
+                Err("that address is not allowed".into())
+            }
+            (datagram, Some(types)) => dialect.decode_as(types, datagram),
+            (datagram, None) => dialect.decode(datagram),
+        };
+        match values.map(|values| json!(values.iter().map(Value::to_string).collect::<Vec<_>>())) {
+            Ok(line) if writeln!(io::stdout(), "{line}").is_err() => return Ok(ExitCode::SUCCESS),
+            Ok(_) => printed += 1,
+            Err(why) => {
+                dropped += 1;
+                if told.is_none_or(|told| told.elapsed() > QUIET) {
+                    told = Some(Instant::now());
+                    complain(&Diagnostic::warning(format!(
+                        "dropped a datagram of {length} bytes from {}: {why}",
+                        from.ip()
+                    )));
+                }
+            }
+        }
+    }
+    if dropped > 0 {
+        let _ = writeln!(io::stderr(), "{dropped} dropped in all");
+    }
+    Ok(if args.count.is_some_and(|count| printed < count) {
+        ExitCode::from(INCOMPLETE)
+    } else {
+        ExitCode::SUCCESS
+    })
+}
+
+/// None once the time is over.
+fn receive(
+    socket: &UdpSocket,
+    buffer: &mut [u8],
+    end: Option<Instant>,
+) -> Result<Option<(usize, std::net::SocketAddr)>> {
+    loop {
+        let left = end.map(|end| end.saturating_duration_since(Instant::now()));
+        if left.is_some_and(|left| left.is_zero()) {
+            return Ok(None);
+        }
+        match socket.set_read_timeout(left).and_then(|()| socket.recv_from(buffer)) {
+            Ok(arrival) => return Ok(Some(arrival)),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+            Err(error) => return Err(Diagnostic::error(format!("cannot receive: {error}"))),
+        }
+    }
+}

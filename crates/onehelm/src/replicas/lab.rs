@@ -1,0 +1,202 @@
+//! `onehelm lab` for replicas.
+
+use super::statistics;
+use crate::lab::stage::{Halt, Played, prepare, scratch_dir};
+use crate::lab::typed::{self, Typist};
+use crate::lab::{LabArgs, PATIENCE};
+use crate::output::say;
+use crate::{Result, signals};
+use onehelm_controller::Blueprint;
+use onehelm_core::Span;
+use onehelm_lab::{ReplicaLab, monotonic_ns};
+use onehelm_report::{Page, inert};
+use onehelm_source::Diagnostic;
+use onehelm_system::{AnySystem, Change, Replicas, Roster, Scenario};
+use onehelm_world::replicas::{Account, Trial, settling};
+use serde_json::json;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+const POLL: Span = Span::from_millis(10);
+
+struct Stage<'a> {
+    lab: ReplicaLab,
+    system: &'a Replicas,
+    account: Option<Account<'a>>,
+    interrupted: Arc<AtomicBool>,
+    is_narrated: bool,
+    opened_ns: u64,
+    /// How many records the commentary has dealt with.
+    narrated: usize,
+}
+
+pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
+    let (cast, dir) = (args.cast(controller), scratch_dir()?);
+    let (AnySystem::Replicas(system), setup) =
+        prepare(&args.system.file, &args.system.overrides, dir.path(), &cast)?
+    else {
+        return Err(Diagnostic::error("the system file has changed while it was read"));
+    };
+    let system: Arc<Replicas> = system.into();
+    controller.iter().try_for_each(|controller| controller.check_streams(&system))?;
+    let (scenario, events) = (args.scenario(&*system)?, args.event_log()?);
+    let is_attended = !setup.awaited.is_empty();
+    let mut stage = Stage {
+        interrupted: signals::interruption_or_hangup()?,
+        lab: ReplicaLab::open(system.clone(), system.site.keys()?.0, setup)?,
+        system: &system,
+        account: cast.keeps_account.then(|| Account::new(&system, onehelm_runtime::wall())),
+        is_narrated: cast.is_narrated,
+        opened_ns: monotonic_ns(),
+        narrated: 0,
+    };
+    args.invite(stage.lab.address());
+    let patience = if is_attended { Duration::MAX } else { PATIENCE + settling(&system).into() };
+    let played = match &scenario {
+        Some(scenario) if scenario.cold => stage.play(scenario, args.duration),
+        Some(scenario) => stage.settle(patience).and_then(|()| stage.play(scenario, args.duration)),
+        None => stage.settle(patience).and_then(|()| typed::obey(&mut stage, args.duration)),
+    };
+
+    let (tally, breach) = stage.lab.simulation.findings();
+    let verdict = breach.map_or("Nothing was seen to go wrong.".into(), |(_, breach)| {
+        format!("violated: {breach:?}: {}", breach.in_words())
+    });
+    let summary: Vec<_> = statistics(&tally).into_iter().chain([verdict]).collect();
+    args.conclude(
+        json!({"violation": breach.map(|(_, breach)| format!("{breach:?}")), "counts": tally}),
+        &summary.join("\n"),
+    );
+    let mut records = stage.lab.close().records();
+    records.sort_by_key(|record| record.mono_ns);
+    args.write_events(events, &records)?;
+    stage.account.iter().try_for_each(|account| {
+        args.drawing.draw(&Page {
+            title: &args.title(),
+            summary: &summary,
+            trace: Some(&account.trace),
+            map: None,
+        })
+    })?;
+    args.exit_code(breach.is_some(), played)
+}
+
+impl Stage<'_> {
+    /// Starts everything, and returns at a scenario's time zero.
+    fn settle(&mut self, patience: Duration) -> Played<()> {
+        let members: Vec<_> =
+            self.system.all_ids().filter(|&who| self.system.has_process(who)).collect();
+        for &who in &members {
+            if !self.lab.is_foreign(who) {
+                self.strike(Change::Start(who))?;
+            }
+        }
+        let is_settled = |stage: &Self| {
+            members
+                .iter()
+                .all(|&who| matches!(stage.lab.role(who), "active" | "voter"))
+                .then_some(())
+        };
+        self.watch_for(patience, is_settled)?.ok_or_else(|| {
+            Diagnostic::error("the replicas have not all become active")
+                .fix("start one with `onehelm run` to see why")
+                .into()
+        })
+    }
+
+    fn play(&mut self, scenario: &Scenario, duration: Option<Span>) -> Played<()> {
+        let (zero, duration) =
+            (Instant::now(), duration.unwrap_or(Trial::usual_duration(self.system, scenario)));
+        let left = |at: Span| Duration::from(at).saturating_sub(zero.elapsed());
+        for &(at, change) in scenario.cues.iter().take_while(|(at, _)| *at <= duration) {
+            self.watch_for(left(at), |_| None::<()>)?;
+            self.strike(change)?;
+            self.announce(&change.to_text(self.system));
+        }
+        self.watch_for(left(duration), |_| None::<()>).map(drop)
+    }
+
+    fn narrate(&mut self) {
+        let records = self.lab.log().after(self.narrated);
+        self.narrated += records.len();
+        for record in records {
+            let field = |key: &str| {
+                record.rest.get(key).and_then(|value| value.as_str()).unwrap_or_default()
+            };
+            let text = match (&*record.event, &record.role, &record.reason) {
+                (_, Some(role), Some(reason)) => format!("is {role}: {reason}"),
+                ("attached", _, Some(from)) => format!("is a real process at {from}"),
+                (event, ..) if !field("stream").is_empty() => {
+                    format!("{event}: {} {}", field("stream"), field("sender"))
+                }
+                _ => continue,
+            };
+            self.print_at(record.mono_ns, &format!("  {} {}", record.name, inert(&text)));
+        }
+    }
+
+    fn print_at(&self, mono_ns: u64, text: &str) {
+        if self.is_narrated {
+            say(format_args!(
+                "{:7.3} s  {text}",
+                mono_ns.saturating_sub(self.opened_ns) as f64 / 1e9
+            ));
+        }
+    }
+}
+
+impl Typist for Stage<'_> {
+    const HELP: &'static str =
+        "  lose, duplicate or delay TIME, then any of: N%, from A, to B, between A B
+  mend FAULT           heal
+  crash, start, pause, resume, acknowledge or lie NAME
+  status               wait TIME            quit";
+
+    fn system(&self) -> &dyn Roster {
+        self.system
+    }
+
+    fn watch_for<T>(
+        &mut self,
+        patience: Duration,
+        mut probe: impl FnMut(&Self) -> Option<T>,
+    ) -> Played<Option<T>> {
+        let started = Instant::now();
+        loop {
+            self.narrate();
+            if self.interrupted.load(Ordering::Relaxed) {
+                return Err(Halt::Interrupted);
+            }
+            let (found, left) = (probe(self), patience.saturating_sub(started.elapsed()));
+            if found.is_some() || left.is_zero() {
+                return Ok(found);
+            }
+            let span = Span::from_nanos(left.min(POLL.into()).as_nanos() as u64);
+            self.lab.serve_for(span, &mut |at, happening| {
+                self.account.iter_mut().for_each(|account| account.note(at, happening))
+            });
+        }
+    }
+
+    fn strike(&mut self, change: Change) -> Result<()> {
+        self.lab.apply(change, &mut |at, happening| {
+            self.account.iter_mut().for_each(|account| account.note(at, happening))
+        })
+    }
+
+    fn announce(&mut self, text: &str) {
+        self.narrate();
+        self.print_at(monotonic_ns(), text);
+    }
+
+    fn roles(&self) -> Vec<(&str, String)> {
+        let members = self.system.all_ids().filter(|&who| self.system.has_process(who));
+        members.map(|who| (self.system.name(who), self.lab.role(who).into())).collect()
+    }
+
+    fn aftermath(&self) -> Span {
+        Trial::usual_duration(self.system, &Scenario::default())
+    }
+}

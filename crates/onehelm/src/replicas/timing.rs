@@ -1,0 +1,96 @@
+//! `onehelm timing` for replicas.
+
+use super::measured;
+use crate::Result;
+use crate::cli::SystemArgs;
+use crate::output::{complain, say};
+use crate::verify::number;
+use onehelm_core::replica::Method;
+use onehelm_system::{AnySystem, Replicas};
+use onehelm_world::replicas::settling;
+use serde_json::{Map, json};
+use std::path::Path;
+
+/// How many of a vote's senders may crash, and how many may be wrong, each if the other does not happen.
+fn withstands(method: Method, senders: usize, tolerance: f64) -> [usize; 2] {
+    match method {
+        Method::First => [senders - 1, 0],
+        Method::Mean if tolerance.is_infinite() => [(senders - 1) / 2, 0],
+        _ => [(senders - 1) / 2; 2],
+    }
+}
+
+pub(crate) fn run(
+    mut system: Box<Replicas>,
+    args: &SystemArgs,
+    measured: Option<&Path>,
+    is_json: bool,
+) -> Result<()> {
+    let measured = measured.map(|path| measured::read(path, system.bounds.skew)).transpose()?;
+    if let Some(measured) = &measured {
+        let bounds = [("min", measured.min), ("max", measured.max)]
+            .map(|(end, delay)| format!("replicas.{end}_delay={}ns", delay.nanos()));
+        if let AnySystem::Replicas(derived) =
+            AnySystem::load(&args.file, &[&args.overrides[..], &bounds].concat())?
+        {
+            system = derived;
+        }
+    }
+    system.site.warnings.iter().for_each(complain);
+    let (bounds, config) = (system.bounds, &system.config);
+    let rows = [
+        ("min_delay", bounds.min_delay, "from a stamp until the message arrives, at best"),
+        ("max_delay", bounds.max_delay, "the same at worst"),
+        ("skew", bounds.skew, "between any two clocks"),
+        ("decision_delay", bounds.decision_delay(), "a voter waits this long after the first copy"),
+        ("worst_decision", bounds.worst_decision(), "the worst decision time, from the stamp"),
+        ("wait", config.wait, "replicas release a message this long after its stamp"),
+        (
+            "safe_wait",
+            bounds.safe_wait(&config.streams),
+            "the least wait in which a peer can supply a lost message",
+        ),
+        (
+            "detection",
+            config.wait + config.beat * 2 + bounds.peer_delay + bounds.skew,
+            "from the stamp of a message that a replica has missed, until it is silent",
+        ),
+        (
+            "start",
+            settling(&system),
+            "until replicas that start or fall silent are active, with a small state",
+        ),
+    ];
+    let votes = system.streams.iter().zip(&config.streams).filter_map(|(stream, settings)| {
+        let (vote, senders) = (settings.vote?, settings.sources.len());
+        Some((&stream.name, senders, withstands(vote.method, senders, vote.tolerance)))
+    });
+    if is_json {
+        let mut json: Map<_, _> = rows
+            .iter()
+            .map(|(name, time, _)| (format!("{name}_ms"), time.millis().into()))
+            .collect();
+        let votes = votes.map(|(stream, senders, [crashes, wrong])| json!({"stream": stream, "senders": senders, "crashes": crashes, "wrong_values": wrong}));
+        json.extend([
+            ("votes".into(), votes.collect()),
+            ("measured".into(), measured.map(|measured| measured.messages).into()),
+        ]);
+        say(json!(json));
+        return Ok(());
+    }
+    measured.iter().for_each(|measured| {
+        say(format_args!(
+            "The delays are those of {} measured messages. Add a margin.\n",
+            number(measured.messages)
+        ))
+    });
+    for (name, time, meaning) in rows {
+        say(format_args!("{:15} {:>9.3} ms  {meaning}", name.replace('_', " "), time.millis()));
+    }
+    for (stream, senders, [crashes, wrong]) in votes {
+        say(format_args!(
+            "\nThe vote on {stream} has {senders} senders. It withstands {crashes} that crash, or {wrong} with wrong values."
+        ));
+    }
+    Ok(())
+}
