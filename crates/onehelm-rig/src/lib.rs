@@ -5,12 +5,14 @@
 mod bridges;
 mod faults;
 mod plant;
+mod replicas;
 mod tank;
 mod usage;
 
 pub use bridges::Bridges;
 pub use faults::{Armed, Fault};
 pub use plant::Plant;
+pub use replicas::VOTER;
 pub use tank::Write;
 pub use usage::{Usage, resident_mib};
 
@@ -26,6 +28,8 @@ pub const DCN2: &str = "dcn2";
 pub const NODES: [&str; 2] = [DCN1, DCN2];
 /// The gate of `examples/tank.toml`.
 pub const GATE: &str = "gate";
+/// Those of [`Plant::with_replicas`].
+pub const REPLICAS: [&str; 3] = ["c3a", "c3b", "c3c"];
 /// Every NRP candidate.
 pub const WITNESSES: [&str; 4] = ["a1", "a3", "b1", "b3"];
 

@@ -1,6 +1,6 @@
 //! The example pair as real processes, driven through the command line as an operator would.
 
-use crate::{Bridges, DCN1, DCN2, GATE, NODES, WITNESSES, assert_succeeded, eventually};
+use crate::{Bridges, GATE, NODES, REPLICAS, VOTER, WITNESSES, assert_succeeded, eventually};
 use onehelm_lab::{Processes, Record, Timeline, monotonic_ns};
 use serde_json::Value;
 use std::ffi::OsStr;
@@ -71,6 +71,7 @@ impl Plant {
         let on_loopback = text
             .replace("10.1.0.", &format!("127.{x}.{y}."))
             .replace("10.2.0.", &format!("127.{x}.{}.", y + 1))
+            .replace("239.0.0.", &format!("239.{x}.{y}."))
             .replace(DEVICE, &self.device_address());
         fs::write(self.file(), if self.bridges.is_some() { text } else { &on_loopback }).unwrap();
     }
@@ -101,6 +102,12 @@ impl Plant {
         if self.bridges.is_some() { [10, 1, 0, host] } else { [127, x, y, host] }.into()
     }
 
+    /// The multicast group with that last number.
+    pub fn group(&self, number: u8) -> Ipv4Addr {
+        let [x, y] = if self.bridges.is_some() { [0, 0] } else { self.subnet };
+        [239, x, y, number].into()
+    }
+
     /// Where the device listens.
     pub fn device_address(&self) -> String {
         if self.bridges.is_some() { DEVICE.into() } else { format!("{}:5020", self.address(60)) }
@@ -108,8 +115,8 @@ impl Plant {
 
     /// Where a participant serves HTTP.
     pub fn http_address(&self, name: &str) -> SocketAddr {
-        let hosts = [(DCN1, 101), (DCN2, 102), (GATE, 50), ("a1", 1), ("a3", 3), ("b1", 11)];
-        let host = hosts.iter().find(|(host, _)| *host == name).map_or(13, |(_, host)| *host);
+        let mut names = [&NODES[..], &WITNESSES, &REPLICAS, &[GATE, VOTER]].concat().into_iter();
+        let host = 200 + names.position(|other| other == name).unwrap() as u8;
         (self.address(host), HTTP_PORT).into()
     }
 
@@ -142,7 +149,11 @@ impl Plant {
 
     /// Like [`Plant::start`], under a wrapper such as `env X=1`, and with settings of its own.
     pub fn start_with(&mut self, name: &str, wrapper: &[&str], settings: &[&str]) {
-        let program = if NODES.contains(&name) { &self.node_program } else { &self.program };
+        let program = if NODES.contains(&name) || REPLICAS.contains(&name) {
+            &self.node_program
+        } else {
+            &self.program
+        };
         let mut words = wrapper.iter().map(OsStr::new).chain([program.as_os_str()]);
         let mut command = self.command(name, words.next().unwrap());
         command.args(words).arg("run").arg(self.file()).args([name, "--events", "-"]);

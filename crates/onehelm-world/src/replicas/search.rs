@@ -10,6 +10,8 @@ use onehelm_core::{Instant, ParticipantId, Span};
 use onehelm_system::{Change, FaultKind, Replicas};
 use std::sync::Arc;
 
+const INSTANT: Span = Span::from_nanos(1);
+
 type Replica = Member<Vec<u8>>;
 
 /// A message from its sender, or a relay of some.
@@ -29,7 +31,7 @@ struct Around {
     ahead: Option<u8>,
     stamps: Vec<Instant>,
     flights: Vec<Flight>,
-    /// For each replica, a bit for each message that has reached it.
+    /// For each replica, a bit for each message that has reached it in time.
     has: Vec<u8>,
     crashed: u8,
     faults: u32,
@@ -45,7 +47,8 @@ struct World {
 #[derive(Clone, Copy)]
 enum Move {
     SetClocks(u8),
-    Stamp(Instant),
+    /// True makes it a message that can take any time.
+    Stamp(Instant, bool),
     Arrive(usize),
     Lose(usize),
     Timer(ParticipantId),
@@ -87,7 +90,7 @@ impl OrderModel {
     /// What a verdict covers.
     pub fn bounds(&self) -> Vec<(&'static str, String)> {
         let (system, bounds, count) = (&self.system, self.system.bounds, self.system.faults.max);
-        let kinds = [(self.may(FaultKind::Loss), "a lost message"), (self.may_crash(), "a crash")];
+        let kinds = [(self.may(FaultKind::Loss), "a message that is lost, or late by any time"), (self.may_crash(), "a crash")];
         let kinds: Vec<_> =
             kinds.into_iter().filter_map(|(may, words)| may.then_some(words)).collect();
         vec![
@@ -96,7 +99,7 @@ impl OrderModel {
                 if kinds.is_empty() {
                     "none".into()
                 } else {
-                    format!("any {count} of {}; other kinds are for `sim`", kinds.join(" or "))
+                    format!("any {count} of {}; other kinds are for `sim`", kinds.join(", or "))
                 },
             ),
             (
@@ -129,7 +132,7 @@ impl OrderModel {
     pub fn failure(property: &str) -> Option<&'static str> {
         Some(match property {
             "SameOrder" => Breach::SameOrder.in_words(),
-            "AllReleased" => "a message has reached a replica, and is not released by all",
+            "AllReleased" => "a message has reached a replica in time, and is not released by all",
             "CanRelease" => "the replicas never release every message",
             "CanRecover" => "no replica ever gets a message from its peer alone",
             _ => return None,
@@ -212,12 +215,15 @@ impl OrderModel {
     fn moves(&self, world: &World) -> Vec<Move> {
         let (around, now, search) = (&world.around, world.around.now, self.system.search);
         let (first, count) = (self.zero + self.config.skew, around.stamps.len());
+        let may_fail = around.faults < self.system.faults.max;
+        let may_be_late = may_fail && self.may(FaultKind::Loss);
+        let stamped = |stamp| [Some(Move::Stamp(stamp, false)), may_be_late.then_some(Move::Stamp(stamp, true))].into_iter().flatten();
         match (around.ahead, around.stamps.last()) {
             // With all clocks ahead, the senders' are behind.
             (None, _) => {
                 return (0..=u8::MAX >> (8 - self.config.replicas)).map(Move::SetClocks).collect();
             }
-            (_, None) => return vec![Move::Stamp(first)],
+            (_, None) => return stamped(first).collect(),
             (_, Some(&last)) if count < self.sources.len() => {
                 let furthest = self
                     .system
@@ -236,14 +242,14 @@ impl OrderModel {
                 return (0..=furthest.max(1))
                     .map(|steps| last + search.step * steps)
                     .filter(is_new)
-                    .map(Move::Stamp)
+                    .flat_map(stamped)
                     .collect();
             }
             _ if self.is_over(around) => return Vec::new(),
             _ => {}
         }
 
-        let (mut moves, may_fail) = (Vec::new(), around.faults < self.system.faults.max);
+        let mut moves = Vec::new();
         let is_pressing = |flight: &&Flight| flight.window[1] <= now;
         for (place, flight) in
             around.flights.iter().enumerate().filter(|(_, flight)| flight.window[0] <= now)
@@ -270,11 +276,15 @@ impl OrderModel {
             .deadlines(world)
             .map(|(at, _)| at)
             .chain(around.flights.iter().map(|flight| flight.window[1]));
+        // The last instant at which a late message is still taken.
+        let limits = around.flights.iter().filter(|flight| flight.relay.is_none()).map(|flight| {
+            around.stamps[flight.holds.trailing_zeros() as usize] + self.config.lateness - self.offset(around, flight.ends[1])
+        });
         let openings = around
             .flights
             .iter()
             .map(|flight| flight.window[0])
-            .chain([self.end(around) + Span::from_nanos(1)]);
+            .chain(limits).chain([self.end(around) + INSTANT]);
         moves.extend(
             deadlines
                 .chain(openings.filter(|&at| now < at))
@@ -297,10 +307,11 @@ impl OrderModel {
                     observer(now, Happening::Clock(ParticipantId(who as u16), bounds.skew))
                 });
             }
-            Move::Stamp(stamp) => {
+            Move::Stamp(stamp, is_late) => {
                 let (number, sent) = (around.stamps.len(), stamp - bounds.skew);
-                let (source, window) =
-                    (self.sources[number], [sent + bounds.min_delay, stamp + bounds.max_delay]);
+                let longest = if is_late { self.config.lateness + INSTANT } else { bounds.max_delay };
+                let (source, window) = (self.sources[number], [sent + bounds.min_delay, stamp + longest]);
+                around.faults += u32::from(is_late);
                 let from = self.system.sources[usize::from(source)];
                 around.stamps.push(stamp);
                 around.flights.extend(self.system.replica_ids().map(|to| Flight {
@@ -314,8 +325,11 @@ impl OrderModel {
             Move::Arrive(place) => {
                 let Flight { ends: ends @ [from, to], holds, relay, .. } =
                     around.flights.remove(place);
-                around.has[to.index()] |= holds;
                 let (source, stamp) = message(around, holds.trailing_zeros() as usize);
+                let arrived = now + self.offset(around, to);
+                if relay.is_some() || arrived <= stamp + self.config.lateness {
+                    around.has[to.index()] |= holds;
+                }
                 if let Some(relay) = relay.as_deref().and_then(Message::from_bytes) {
                     relay.relayed().for_each(|(stamp, source, _)| {
                         observer(now, Happening::Relayed(ends, source, stamp))
@@ -323,7 +337,6 @@ impl OrderModel {
                     self.feed(&mut world, to, Input::Message(from, relay), observer);
                 } else if let Some((stream, settings)) = self.config.stream_of(source) {
                     let datagram = settings.join(stamp, &self.system.sample_data(stream, holds));
-                    let arrived = now + self.offset(around, to);
                     observer(now, Happening::Arrived(to, source, stamp));
                     self.feed(
                         &mut world,

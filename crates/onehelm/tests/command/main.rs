@@ -14,7 +14,9 @@ mod lifecycle;
 mod maintenance;
 mod monitoring;
 mod proving;
+mod pubsub;
 mod replay;
+mod replicas;
 mod socket_protocol;
 mod systemd;
 

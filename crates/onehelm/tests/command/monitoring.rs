@@ -23,13 +23,25 @@ fn request(address: SocketAddr, head: &str) -> (u16, String) {
     (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.into())
 }
 
-fn get(plant: &Plant, name: &str, path: &str) -> (u16, String) {
+pub(crate) fn get(plant: &Plant, name: &str, path: &str) -> (u16, String) {
     request(plant.http_address(name), &format!("GET {path} HTTP/1.1\r\nHost: localhost:7480"))
+}
+
+/// Waits for metrics that have that line.
+pub(crate) fn assert_passes_promtool(plant: &Plant, name: &str, sample: &str) {
+    require("promtool", "prometheus");
+    let metrics = plant.wait_for(sample, || {
+        Some(get(plant, name, "/metrics").1).filter(|text| text.lines().any(|line| line == sample))
+    });
+    let file = plant.dir().join("metrics");
+    fs::write(&file, metrics).unwrap();
+    let mut promtool = Command::new("promtool");
+    promtool.args(["check", "metrics"]).stdin(fs::File::open(file).unwrap());
+    assert_eq!(printed(&promtool.output().unwrap(), 0), "");
 }
 
 #[test]
 fn the_metrics_of_every_kind_of_participant_pass_promtool() {
-    require("promtool", "prometheus");
     let (plant, samples) = (
         served(),
         [
@@ -43,17 +55,7 @@ fn the_metrics_of_every_kind_of_participant_pass_promtool() {
             ),
         ],
     );
-    for (name, sample) in samples {
-        let metrics = plant.wait_for(sample, || {
-            Some(get(&plant, name, "/metrics").1)
-                .filter(|text| text.lines().any(|line| line == sample))
-        });
-        let file = plant.dir().join("metrics");
-        fs::write(&file, metrics).unwrap();
-        let mut promtool = Command::new("promtool");
-        promtool.args(["check", "metrics"]).stdin(fs::File::open(file).unwrap());
-        assert_eq!(printed(&promtool.output().unwrap(), 0), "");
-    }
+    samples.into_iter().for_each(|(name, sample)| assert_passes_promtool(&plant, name, sample));
 }
 
 #[test]
@@ -97,7 +99,7 @@ fn only_reading_is_served_and_only_to_this_host_by_its_own_name() {
 }
 
 /// The document once Chromium has run its script for a while. It can look up no other host.
-fn rendered(address: &str) -> String {
+pub(crate) fn rendered(address: &str) -> String {
     require("chromium", "chromium");
     let profile = tempfile::tempdir().unwrap();
     let is_root = fs::metadata(profile.path()).unwrap().uid() == 0;

@@ -7,6 +7,7 @@ mod clocks;
 mod lab;
 mod pinging;
 mod process;
+mod replicas;
 mod startup;
 mod virtual_ip;
 

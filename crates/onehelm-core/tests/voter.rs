@@ -1,0 +1,281 @@
+//! A voter, copy by copy; and a replica against datagrams and clocks that are wrong.
+
+use onehelm_core::iec::{Elementary, Part, Shape};
+use onehelm_core::pair::Rejoin;
+use onehelm_core::replica::{
+    Config, Effect, Event, Fate, Input, Member, Message, Method, Reason, Role, Stream, Vote,
+};
+use onehelm_core::{Instant, ParticipantId, Span};
+
+const VOTER: ParticipantId = ParticipantId(2);
+const DELAY_MS: u64 = 8;
+
+fn at(millis: u64) -> Instant {
+    Instant::default() + Span::from_millis(1_000_000 + millis)
+}
+
+/// Two replicas with a stream from source 0, and a voter with one from the sources 1 to 3. Each has an `LREAL`.
+struct Bench {
+    config: Config,
+    member: Member<Vec<u8>>,
+    results: Vec<f64>,
+    events: Vec<Event>,
+}
+
+impl Bench {
+    fn new(me: ParticipantId, method: Method, tolerance: f64, spread_ms: u64) -> Self {
+        let shape =
+            Shape([Part::Byte(Elementary::Lreal as u8), Part::Content(Elementary::Lreal)].into());
+        let plain = Stream {
+            shape,
+            longest: 9,
+            stamp: Elementary::Udint,
+            sources: 0..1,
+            voter: None,
+            vote: None,
+        };
+        let vote = Vote {
+            method,
+            tolerance,
+            spread: Span::from_millis(spread_ms),
+            decision_delay: Span::from_millis(DELAY_MS),
+        };
+        let voted = Stream { sources: 1..4, voter: Some(VOTER), vote: Some(vote), ..plain.clone() };
+        let [skew, lateness, wait, beat, horizon] = [1, 5, 10, 20, 100].map(Span::from_millis);
+        let streams = [plain, voted].into();
+        let config = Config {
+            replicas: 2,
+            is_ordered: true,
+            skew,
+            lateness,
+            wait,
+            horizon,
+            beat,
+            rejoin: Rejoin::Auto,
+            queue: 1_000,
+            max_state: 0,
+            streams,
+        };
+        let member = Member::new(&config, me, at(0), |size| vec![0; size]);
+        Self { config, member, results: Vec::new(), events: Vec::new() }
+    }
+
+    fn voter(method: Method, tolerance: f64) -> Self {
+        Self::new(VOTER, method, tolerance, 0)
+    }
+
+    /// One that is active at 1000 ms.
+    fn replica() -> Self {
+        let mut bench = Self::new(ParticipantId(0), Method::First, 0.0, 0);
+        (0..=1_000).for_each(|now_ms| bench.feed(now_ms, Input::Timer));
+        assert_eq!(bench.events.drain(..).as_slice(), [Event::Role(Role::Active, Reason::Founded)]);
+        bench
+    }
+
+    fn feed(&mut self, now_ms: u64, input: Input) {
+        self.member.handle(&self.config, at(now_ms), input, &mut |effect| match effect {
+            Effect::Deliver(delivery) => {
+                self.results.extend(Elementary::Lreal.real(&delivery.data[1..]))
+            }
+            Effect::Event(event) => self.events.push(event),
+            _ => {}
+        });
+    }
+
+    fn datagram(&self, stamp_ms: u64, value: f64) -> Vec<u8> {
+        let data = [&[Elementary::Lreal as u8][..], &value.to_be_bytes()].concat();
+        self.config.streams[0].join(at(stamp_ms), &data).to_vec()
+    }
+
+    fn copy(&mut self, now_ms: u64, source: u8, stamp_ms: u64, value: f64) {
+        self.feed(now_ms, Input::Datagram(source, at(now_ms), &self.datagram(stamp_ms, value)));
+    }
+
+    fn named(&self, fate: Fate) -> Vec<u8> {
+        let source = |event: &Event| match *event {
+            Event::Source(source, found) | Event::Stream(source, found) if found == fate => {
+                Some(source)
+            }
+            _ => None,
+        };
+        self.events.iter().filter_map(source).collect()
+    }
+}
+
+const NAN: f64 = f64::NAN;
+const ANY: f64 = f64::INFINITY;
+
+/// The method, the tolerance, the copies in the order of their arrival, the result, how many copies
+/// it takes (4 is the decision delay), and who dissents.
+type Case = (Method, f64, &'static [f64], Option<f64>, usize, &'static [u8]);
+
+#[rustfmt::skip]
+const CASES: [Case; 19] = [
+    (Method::Majority, 0.0, &[1.0, 1.0, 1.0], Some(1.0), 2, &[]),
+    (Method::Majority, 0.0, &[1.0, 1.0, 9.0], Some(1.0), 2, &[3]),
+    (Method::Majority, 0.0, &[9.0, 1.0, 1.0], Some(1.0), 3, &[1]),
+    (Method::Majority, 0.0, &[1.0, 2.0, 3.0], None, 3, &[]),
+    (Method::Majority, 0.0, &[1.0, 2.0], None, 4, &[]),
+    (Method::Majority, 0.0, &[1.0], None, 4, &[]),
+    (Method::Majority, 0.0, &[NAN, NAN, 1.0], None, 3, &[]),
+    (Method::Majority, 0.5, &[1.0, 9.0, 1.5], Some(1.0), 3, &[2]),
+    (Method::Median, ANY, &[9.0, 1.0, 2.0], Some(2.0), 3, &[]),
+    (Method::Median, ANY, &[2.0, 2.0, 9.0], Some(2.0), 2, &[]),
+    (Method::Median, 1.0, &[9.0, 1.0, 2.0], Some(2.0), 3, &[1]),
+    (Method::Median, 1.0, &[1.0, 9.0], None, 4, &[]),
+    (Method::Median, 1.0, &[2.0, 1.0], Some(1.0), 4, &[]),
+    (Method::Median, ANY, &[ANY, 1.0, 2.0], Some(1.0), 3, &[1]),
+    (Method::Mean, ANY, &[3.0, 6.0, 9.0], Some(6.0), 3, &[]),
+    (Method::Mean, 1.0, &[1.0, 9.0, 2.0], Some(1.5), 3, &[2]),
+    (Method::Mean, 1.0, &[1.0, 5.0, 9.0], None, 3, &[]),
+    (Method::First, 0.0, &[5.0, 1.0], Some(5.0), 1, &[2]),
+    (Method::First, 0.0, &[NAN, 1.0, 1.0], Some(1.0), 2, &[1]),
+];
+
+#[test]
+fn each_vote_is_decided_as_soon_as_it_is_certain_and_names_who_is_wrong() {
+    for case @ (method, tolerance, copies, result, takes, dissenters) in CASES {
+        let mut bench = Bench::voter(method, tolerance);
+        let is_decided =
+            |bench: &Bench| bench.results.len() + bench.named(Fate::NoMajority).len() == 1;
+        for (source, &value) in (1..).zip(copies) {
+            bench.copy(source.into(), source, 0, value);
+            assert_eq!(is_decided(&bench), usize::from(source) >= takes, "{case:?}");
+        }
+        bench.feed(DELAY_MS, Input::Timer);
+        assert!(
+            is_decided(&bench) == (takes < 4) && bench.named(Fate::Silent).is_empty(),
+            "{case:?}"
+        );
+        bench.feed(1 + DELAY_MS, Input::Timer);
+        assert!(is_decided(&bench) && bench.member.deadline(&bench.config).is_none(), "{case:?}");
+
+        let silent: Vec<_> = (1 + copies.len() as u8..4).filter(|_| result.is_some()).collect();
+        assert_eq!(
+            (bench.results.pop(), &*bench.named(Fate::Dissent), bench.named(Fate::Silent)),
+            (result, dissenters, silent),
+            "{case:?}"
+        );
+    }
+}
+
+#[test]
+fn results_leave_once_and_in_the_order_of_their_stamps() {
+    let mut bench = Bench::voter(Method::Majority, 0.0);
+    for (source, stamp) in [(1, 10), (1, 20), (2, 20), (1, 20), (3, 10), (2, 5), (3, 5), (3, 20)] {
+        bench.copy(1, source, stamp, stamp as f64);
+    }
+    bench.feed(100, Input::Timer);
+    assert_eq!(bench.results, [10.0, 20.0]);
+    assert_eq!(
+        [Fate::Duplicate, Fate::Late, Fate::Silent].map(|fate| bench.named(fate)),
+        [vec![1], vec![2, 3], vec![2]]
+    );
+}
+
+#[test]
+fn copies_with_stamps_of_their_own_belong_together_within_the_spread() {
+    let mut bench = Bench::new(VOTER, Method::Majority, 0.0, 3);
+    for (source, stamp) in [(2, 12), (1, 10), (3, 9), (1, 20), (3, 23), (2, 30)] {
+        bench.copy(1, source, stamp, (stamp as f64 / 10.0).round());
+    }
+    bench.feed(100, Input::Timer);
+    assert_eq!(
+        (&*bench.results, bench.named(Fate::Silent), bench.named(Fate::NoMajority).len()),
+        (&[1.0, 2.0][..], vec![2], 1)
+    );
+}
+
+#[test]
+fn a_sender_that_babbles_fills_only_its_own_share_and_shuts_nobody_out() {
+    let mut bench = Bench::voter(Method::Majority, 0.0);
+    (1_000..2_000).for_each(|stamp| bench.copy(1, 3, stamp, 9.0));
+    [1, 2].into_iter().for_each(|source| bench.copy(2, source, 0, 1.0));
+    bench.feed(100, Input::Timer);
+    [1, 2].into_iter().for_each(|source| bench.copy(101, source, 100, 2.0));
+    assert_eq!(bench.results, [1.0, 2.0]);
+    assert!(
+        bench.named(Fate::Overflow).len() > 900
+            && bench.named(Fate::Overflow).iter().all(|&source| source == 3)
+    );
+}
+
+#[test]
+fn a_datagram_that_is_short_long_or_mistyped_is_dropped_whole_and_shifts_nothing() {
+    let mut bench = Bench::replica();
+    let good = bench.datagram(1_000, 1.0);
+    let altered = |place: usize, byte| [&good[..place], &[byte], &good[place + 1..]].concat();
+    let bad = [
+        vec![],
+        vec![5],
+        good[..9].into(),
+        good[..18].into(),
+        [&good[..], &[0]].concat(),
+        good.repeat(2),
+        altered(0, 0x45),
+        altered(9, 0x44),
+        altered(15, 0xff),
+    ];
+    for (number, datagram) in (1..).zip(&bad) {
+        bench.feed(1_001, Input::Datagram(0, at(1_001), datagram));
+        bench.copy(1_001, 0, 1_010 - number, number as f64);
+    }
+    bench.feed(1_020, Input::Timer);
+    assert_eq!(bench.named(Fate::Malformed).len(), bad.len());
+    assert_eq!(bench.results, [9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0]);
+}
+
+#[test]
+fn a_message_is_released_at_its_instant_and_one_that_is_late_or_early_never() {
+    let mut bench = Bench::replica();
+    [(1_000, 2.0), (1_000, 1.0), (1_000, 1.0), (999, 0.5), (2_000, 0.0)]
+        .into_iter()
+        .for_each(|(stamp, value)| bench.copy(1_005, 0, stamp, value));
+    bench.feed(1_009, Input::Timer);
+    assert!(bench.results.is_empty() && bench.member.deadline(&bench.config) == Some(at(1_010)));
+    bench.feed(1_010, Input::Timer);
+    assert_eq!(bench.results, [1.0, 2.0]);
+    assert_eq!(
+        [Fate::Duplicate, Fate::Late, Fate::Early].map(|fate| bench.named(fate).len()),
+        [1; 3]
+    );
+}
+
+#[test]
+fn a_replica_whose_clock_is_set_back_says_so_and_begins_again() {
+    let mut bench = Bench::replica();
+    (100..600).for_each(|now_ms| bench.feed(now_ms, Input::Timer));
+    assert_eq!(
+        bench.events,
+        [
+            Event::Role(Role::Waiting, Reason::ClockStepped),
+            Event::Role(Role::Active, Reason::Founded)
+        ]
+    );
+    bench.copy(600, 0, 600, 1.0);
+    bench.feed(610, Input::Timer);
+    assert_eq!(bench.results, [1.0]);
+}
+
+#[test]
+fn no_message_of_a_peer_causes_a_panic() {
+    let (mut rng, mut bench, mut read) = (fastrand::Rng::with_seed(1), Bench::replica(), 0);
+    for now_ms in 1_000..101_000 {
+        let mut bytes = vec![rng.u8(1..5)];
+        for _ in 0..rng.u8(1..7) {
+            match rng.u8(..5) {
+                0 => bytes.extend(at(now_ms - rng.u64(..60)).nanos().to_be_bytes()),
+                1 => bytes.extend([rng.choice([0, 255]).unwrap(); 8]),
+                2 => bytes.extend([0, 0, 0, rng.u8(..2)]),
+                3 => bytes.extend(vec![0; rng.usize(..300)]),
+                _ => bytes.push(rng.u8(..3)),
+            }
+        }
+        if let Some(message) = Message::from_bytes(&bytes) {
+            bench.feed(now_ms, Input::Message(ParticipantId(rng.u16(..3)), message));
+            read += 1;
+        }
+        bench.feed(now_ms, Input::Timer);
+    }
+    assert!(read > 30_000);
+}
