@@ -17,7 +17,6 @@ pub(crate) struct Gateway {
 }
 
 /// A message for a simulated participant of a pair.
-#[expect(clippy::large_enum_variant, reason = "it is taken apart at once")]
 pub(crate) enum Arrival {
     Letter(Letter),
     Plant(PlantMessage),

@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::net::UdpSocket;
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
@@ -72,7 +74,62 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-fn await_status(system: &System, name: &str, condition: impl Fn(&Status) -> bool) {
+/// It has no inputs, and so answers every message alike.
+#[derive(Default, Serialize, Deserialize)]
+struct Parrot {
+    result: i32,
+}
+
+impl Controller for Parrot {
+    const VERSION: u32 = 1;
+    type Inputs = ();
+    type Outputs = Self;
+
+    fn cycle(&mut self, (): &(), _: Cycle) -> Self {
+        Self::default()
+    }
+}
+
+/// Starts watched replicas and their voter, and gives what sends them a message, a duplicate and junk.
+fn start_replicas(
+    dir: &Path,
+    subnet: &str,
+    threads: &mut Vec<JoinHandle<()>>,
+) -> impl Fn() + use<> {
+    let text = include_str!("../../../examples/replicas.toml")
+        .replace("10.1.0.", &format!("127.{subnet}."));
+    std::fs::write(dir.join("replicas.toml"), text.replace("239.0.0.", &format!("239.{subnet}.")))
+        .unwrap();
+    let settings = [
+        "replicas.max_delay=300ms",
+        "replicas.peer_delay=50ms",
+        &format!("stream.m.forward=127.{subnet}.9:9"),
+        &format!("stream.result.forward=127.{subnet}.9:9"),
+    ];
+    let system = AnySystem::load(&dir.join("replicas.toml"), &settings.map(String::from)).unwrap();
+    for name in ["c3a", "c3b", "c4"] {
+        let (own, me) = (system.clone(), system.roster().find(name).unwrap());
+        let options = Options { controller: Some(Blueprint::of::<Parrot>()), ..Options::default() };
+        threads.push(std::thread::spawn(move || {
+            IS_WATCHED.set(true);
+            run(own, me, &options, |_| {}).unwrap();
+        }));
+        await_status(system.roster(), name, |_| true);
+    }
+    let (sender, group) =
+        (UdpSocket::bind(format!("127.{subnet}.11:0")).unwrap(), format!("239.{subnet}.100:61023"));
+    move || {
+        await_status(system.roster(), "c3b", |status| status.lack_of_redundancy().is_none());
+        let stream = &system.roster().as_replicas().unwrap().config.streams[0];
+        let message = stream.join(onehelm_runtime::wall(), &[0x44, 0, 0, 0, 1]);
+        [&message[..], &message, b"junk"]
+            .iter()
+            .for_each(|datagram| _ = sender.send_to(datagram, &group).unwrap());
+        await_status(system.roster(), "c4", |status| status.streams[0].counts["delivered"] == 1);
+    }
+}
+
+fn await_status(system: &dyn Roster, name: &str, condition: impl Fn(&Status) -> bool) {
     let limit = Instant::now() + Duration::from_secs(30);
     let status = || ask(system, system.find(name).unwrap(), Request::Status).ok()?.status;
     while !status().as_ref().is_some_and(&condition) {
@@ -110,6 +167,7 @@ fn the_real_time_threads_do_not_allocate() {
 
     let mut threads = vec![start("dcn1", true), start("a1", true), start("gate", true)];
     ["dcn1", "a1", "gate"].into_iter().for_each(|name| await_status(&system, name, |_| true));
+    let exercise_replicas = start_replicas(dir.path(), &format!("{x}.{y}"), &mut threads);
     let at_start = ALLOCATIONS.load(Ordering::Relaxed);
     assert!(at_start > 0, "the count does not work");
 
@@ -127,6 +185,7 @@ fn the_real_time_threads_do_not_allocate() {
     let stranger = UdpSocket::bind("127.0.0.1:0").unwrap();
     stranger.send_to(b"junk", system.participants[0].addresses[0].unwrap()).unwrap();
     await_status(&system, "dcn1", |status| status.rejected.foreign == 1);
+    exercise_replicas();
     signal_hook::low_level::raise(signal_hook::consts::SIGTERM).unwrap();
     threads.into_iter().for_each(|thread| thread.join().unwrap());
 

@@ -230,20 +230,11 @@ fn a_full_queue_is_an_alarm() {
 #[test]
 fn a_replica_can_be_kept_out_until_an_operator_lets_it_in() {
     let guarded = || system(&[&[BUSY, "replicas.rejoin=acknowledge", "replicas.horizon=10ms"]]);
-    for (script, reason) in
-        [("0ms lose to c3b; 60ms heal", Reason::Diverged), ("0ms restart c3b", Reason::Returned)]
-    {
-        let run = Run::of(
-            guarded(),
-            &format!(
-                "0ms acknowledge c3b; 500ms heal; {}",
-                script
-                    .replace("0ms l", "500ms l")
-                    .replace("60ms", "560ms")
-                    .replace("0ms r", "500ms r")
-            ),
-            1,
-        );
+    for (fault, reason) in [
+        ("500ms lose to c3b; 560ms heal", Reason::Diverged),
+        ("500ms restart c3b", Reason::Returned),
+    ] {
+        let run = Run::of(guarded(), &format!("0ms acknowledge c3b; {fault}"), 1);
         assert_eq!(
             (run.silenced().pop(), &run.roles[..]),
             (Some(("c3b", reason)), &[Role::Active, Role::Failed][..])

@@ -90,7 +90,10 @@ impl OrderModel {
     /// What a verdict covers.
     pub fn bounds(&self) -> Vec<(&'static str, String)> {
         let (system, bounds, count) = (&self.system, self.system.bounds, self.system.faults.max);
-        let kinds = [(self.may(FaultKind::Loss), "a message that is lost, or late by any time"), (self.may_crash(), "a crash")];
+        let kinds = [
+            (self.may(FaultKind::Loss), "a message that is lost, or late by any time"),
+            (self.may_crash(), "a crash"),
+        ];
         let kinds: Vec<_> =
             kinds.into_iter().filter_map(|(may, words)| may.then_some(words)).collect();
         vec![
@@ -217,7 +220,11 @@ impl OrderModel {
         let (first, count) = (self.zero + self.config.skew, around.stamps.len());
         let may_fail = around.faults < self.system.faults.max;
         let may_be_late = may_fail && self.may(FaultKind::Loss);
-        let stamped = |stamp| [Some(Move::Stamp(stamp, false)), may_be_late.then_some(Move::Stamp(stamp, true))].into_iter().flatten();
+        let stamped = |stamp| {
+            [Some(Move::Stamp(stamp, false)), may_be_late.then_some(Move::Stamp(stamp, true))]
+                .into_iter()
+                .flatten()
+        };
         match (around.ahead, around.stamps.last()) {
             // With all clocks ahead, the senders' are behind.
             (None, _) => {
@@ -278,13 +285,15 @@ impl OrderModel {
             .chain(around.flights.iter().map(|flight| flight.window[1]));
         // The last instant at which a late message is still taken.
         let limits = around.flights.iter().filter(|flight| flight.relay.is_none()).map(|flight| {
-            around.stamps[flight.holds.trailing_zeros() as usize] + self.config.lateness - self.offset(around, flight.ends[1])
+            around.stamps[flight.holds.trailing_zeros() as usize] + self.config.lateness
+                - self.offset(around, flight.ends[1])
         });
         let openings = around
             .flights
             .iter()
             .map(|flight| flight.window[0])
-            .chain(limits).chain([self.end(around) + INSTANT]);
+            .chain(limits)
+            .chain([self.end(around) + INSTANT]);
         moves.extend(
             deadlines
                 .chain(openings.filter(|&at| now < at))
@@ -309,8 +318,10 @@ impl OrderModel {
             }
             Move::Stamp(stamp, is_late) => {
                 let (number, sent) = (around.stamps.len(), stamp - bounds.skew);
-                let longest = if is_late { self.config.lateness + INSTANT } else { bounds.max_delay };
-                let (source, window) = (self.sources[number], [sent + bounds.min_delay, stamp + longest]);
+                let longest =
+                    if is_late { self.config.lateness + INSTANT } else { bounds.max_delay };
+                let (source, window) =
+                    (self.sources[number], [sent + bounds.min_delay, stamp + longest]);
                 around.faults += u32::from(is_late);
                 let from = self.system.sources[usize::from(source)];
                 around.stamps.push(stamp);
