@@ -21,10 +21,10 @@ fn main() {
     first_core.set(0);
     sched_setaffinity(None, &first_core).unwrap();
     println!(
-        "| | Delivered of {} | Out of order | After the instant: median, p99, p99.9 (ms) | CPU (% of a core) | Resident at 2 s and at the end (MiB) |",
+        "| | Delivered of {} | Out of order | After the instant: median, p99, p99.9 (ms) | CPU (% of a core) | Resident at 2 s and at the end (MiB) | Stolen (% of a core) | Alarms |",
         RATE * SECONDS
     );
-    println!("|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|");
     for _ in 0..ROUNDS {
         measure("Ordering off", &["replicas.ordering=false"]);
         measure("Ordering on", &[]);
@@ -120,7 +120,7 @@ fn measure(name: &str, settings: &[&str]) {
         )
     };
     println!(
-        "| {name} | {} | {} | {} | {:.0} | {early_mib:.1}, {:.1} |",
+        "| {name} | {} | {} | {} | {:.0} | {early_mib:.1}, {:.1} | {:.1} | {} |",
         arrivals.len(),
         arrivals.array_windows().filter(|[before, after]| after[0] < before[0]).count(),
         if settings.is_empty() {
@@ -130,5 +130,7 @@ fn measure(name: &str, settings: &[&str]) {
         },
         usage.cpu_percent[0],
         usage.resident_mib[0],
+        usage.stolen_percent,
+        plant.await_status("c3a", |_| true)["alarms"],
     );
 }
