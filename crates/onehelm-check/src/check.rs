@@ -21,20 +21,7 @@ const STATES_AFTER_VIOLATION: u64 = 2_000_000;
 pub fn check<M: Model>(model: &M, options: &Options) -> Outcome {
     let mut properties = model.properties();
     properties.retain(|property| !(options.safety_only && property.is_temporal()));
-    let outcome = Outcome {
-        verdict: Verdict::Incomplete,
-        properties: properties
-            .iter()
-            .map(|property| (property.name.clone(), Verdict::Incomplete))
-            .collect(),
-        violations: Vec::new(),
-        witnesses: Vec::new(),
-        zeno: None,
-        states: 0,
-        transitions: 0,
-        limit: None,
-        growing: Vec::new(),
-    };
+    let outcome = Outcome::undecided(properties.iter().map(|property| property.name.clone()));
     Governor::over(options, |governor| {
         let mut check = Check { model, options, governor, properties: &properties, outcome };
         match options.on_threads(|threads| check.run(threads)) {
@@ -78,7 +65,8 @@ impl<'a, M: Model> Check<'a, M> {
 
     fn violate(&mut self, fault: Fault, trace: Trace) {
         if self.outcome.violations.is_empty() && self.options.max_states.is_none() {
-            self.governor.set_max_states(self.outcome.states + STATES_AFTER_VIOLATION);
+            let enough = self.outcome.states + STATES_AFTER_VIOLATION;
+            self.governor.set_max_states(enough.min(self.governor.max_states()));
         }
         self.outcome.violations.push(Violation { fault, trace });
     }

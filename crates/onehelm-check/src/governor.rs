@@ -23,6 +23,8 @@ pub struct Options {
     pub threads: Option<NonZeroUsize>,
     /// Stop at about this many states.
     pub max_states: Option<u64>,
+    /// The limit on states if [`Options::max_states`] gives none. Unlike that, a violation lowers it.
+    pub usual_states: Option<u64>,
     /// Stop before the process has this many bytes resident. In any case it stops before it has
     /// three quarters of what the machine or its control group can give.
     pub max_memory: Option<u64>,
@@ -89,7 +91,7 @@ impl Governor {
         // The margin is for what is allocated between two looks.
         allowed.resident =
             options.max_memory.map_or(u64::MAX, |max| max - max / 8).min(allowed.resident);
-        let max_states = options.max_states.unwrap_or(u64::MAX).into();
+        let max_states = options.max_states.or(options.usual_states).unwrap_or(u64::MAX).into();
         let governor = Self {
             reached: OnceLock::new(),
             allowed,

@@ -4,9 +4,10 @@ use crate::{Fault, Trace};
 use std::fmt;
 
 /// Whether something holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Verdict {
     /// It holds, in the whole state space.
+    #[default]
     Satisfied,
     /// It does not.
     Violated,
@@ -71,8 +72,8 @@ pub struct Growth {
     pub highest: f64,
 }
 
-/// The result of [`check`](crate::check()).
-#[derive(Clone, Debug)]
+/// The result of [`check`](crate::check()). The default is that of no search at all, which others can be added to.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The verdict on everything together.
@@ -93,4 +94,25 @@ pub struct Outcome {
     pub limit: Option<Limit>,
     /// If a limit was reached, the likeliest causes first.
     pub growing: Vec<Growth>,
+}
+
+impl Outcome {
+    /// That of a search of those properties which has not begun.
+    pub fn undecided(properties: impl IntoIterator<Item = String>) -> Self {
+        let properties = properties.into_iter().map(|name| (name, Verdict::Incomplete)).collect();
+        Self { verdict: Verdict::Incomplete, properties, ..Self::default() }
+    }
+
+    /// Adds the outcome of a search of another part of the same system.
+    pub fn absorb(&mut self, part: Self) {
+        if self.verdict != Verdict::Violated && part.verdict != Verdict::Satisfied {
+            self.verdict = part.verdict;
+        }
+        self.properties.extend(part.properties);
+        self.violations.extend(part.violations);
+        self.growing.extend(part.growing);
+        self.states += part.states;
+        self.transitions += part.transitions;
+        self.limit = self.limit.or(part.limit);
+    }
 }

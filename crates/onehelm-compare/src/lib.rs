@@ -16,9 +16,9 @@ pub fn table(path: &Path) -> Vec<Row> {
     rows.map(|row| header.clone().zip(row).collect()).collect()
 }
 
-/// The directory of Rebeca models that the first argument names.
+/// The directory of models that the first argument names.
 pub fn corpus() -> PathBuf {
-    std::env::args_os().nth(1).expect("the directory of the Rebeca corpus").into()
+    std::env::args_os().nth(1).expect("the directory of the corpus").into()
 }
 
 /// A program that was built along with this one.

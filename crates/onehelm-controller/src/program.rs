@@ -1,11 +1,12 @@
 //! A controller with its types erased, between the bytes of its inputs, state and outputs.
 
+use crate::lustre::Node;
 use crate::signals::{self, Signals};
 use crate::{Controller, Cycle, OldState};
 use onehelm_core::Term;
 use onehelm_core::plant::{Inputs, Saved, Versions};
 use onehelm_source::Diagnostic;
-use onehelm_system::Application;
+use onehelm_system::{AnySystem, Application};
 use serde_json::Value;
 use std::fmt;
 use std::sync::Arc;
@@ -27,7 +28,9 @@ impl fmt::Display for Trouble {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Inputs(why) => write!(f, "the controller cannot read its inputs: {why}"),
-            Self::Unsafe => f.write_str("the controller's `is_safe` is false"),
+            Self::Unsafe => {
+                f.write_str("the controller's `is_safe`, or a property of it, is false")
+            }
             Self::Outputs(why) | Self::State(why) => f.write_str(why),
         }
     }
@@ -117,22 +120,60 @@ impl Erased for StandIn {
 pub struct Blueprint {
     /// The versions of state that it reads.
     pub versions: Versions,
-    make: fn() -> Box<dyn Erased>,
+    /// With nothing here, it is the Lustre node that the system file names.
+    make: Option<fn() -> Box<dyn Erased>>,
 }
 
 impl Blueprint {
     /// What a simulation runs in the place of an application that it cannot.
     pub const STAND_IN: Self =
-        Self { versions: Versions { oldest: 0, newest: 0 }, make: || Box::new(StandIn) };
+        Self { versions: Versions { oldest: 0, newest: 0 }, make: Some(|| Box::new(StandIn)) };
 
     /// That of a controller.
     pub fn of<C: Controller>() -> Self {
         let versions = Versions { oldest: C::OLDEST_VERSION.min(C::VERSION), newest: C::VERSION };
-        Self { versions, make: || Box::new(C::default()) }
+        Self { versions, make: Some(|| Box::new(C::default())) }
     }
 
-    pub(crate) fn make(self) -> Box<dyn Erased> {
-        (self.make)()
+    /// The controller of a system: the one that is compiled in, or else the Lustre node that its file names.
+    /// It fails if there are both, or if the one does not fit the file.
+    pub fn choose(compiled: Option<Self>, system: &AnySystem) -> Result<Option<Self>, Diagnostic> {
+        let chosen = match (compiled, system.programs().first(), system) {
+            (Some(_), Some(_), _) | (Some(_), _, AnySystem::Quasi(_)) => {
+                let cause = "this program has a controller of its own, and the system file is for Lustre programs";
+                return Err(Diagnostic::error(cause).fix("run the file with plain `onehelm`"));
+            }
+            (None, Some(node), _) => {
+                // Its version is that of its state's layout, so new constants and equations can take over.
+                let version = crc32fast::hash(node.state_layout().join("\n").as_bytes()).max(1);
+                Self { versions: Versions { oldest: version, newest: version }, make: None }
+            }
+            (Some(compiled), ..) => compiled,
+            (None, None, _) => return Ok(None),
+        };
+        match system {
+            AnySystem::Pair(pair) => chosen.check(pair.application.as_ref()).map(|_| Some(chosen)),
+            AnySystem::Replicas(replicas) => chosen.check_streams(replicas).map(|()| Some(chosen)),
+            AnySystem::Quasi(_) => Ok(None),
+        }
+    }
+
+    pub(crate) fn make(self, node: Option<&Arc<onehelm_lustre::Program>>) -> Box<dyn Erased> {
+        match (self.make, node) {
+            (Some(make), _) => make(),
+            (None, Some(node)) => Box::new(Node::new(node)),
+            (None, None) => Box::new(StandIn),
+        }
+    }
+
+    /// What to do about a controller whose inputs or outputs are not the file's.
+    pub(crate) fn misfit(self, trouble: &Trouble, fix_in_rust: &str) -> Diagnostic {
+        let fix = self.make.map_or(
+            "give the node's inputs and outputs the names and types that the file has",
+            |_| fix_in_rust,
+        );
+        Diagnostic::error(format!("the controller does not fit the system file: {trouble}"))
+            .fix(fix)
     }
 
     /// Fails unless there is an application, and the controller's inputs and outputs are the file's.
@@ -145,20 +186,31 @@ impl Blueprint {
         })?;
         let zeroes =
             Inputs { bytes: &vec![0; application.config.input_bytes()], answered: u8::MAX };
-        let fits = self.make().probe(signals::inputs(application, zeroes)).and_then(|outputs| {
-            let encode = |outputs| signals::encode_outputs(application, outputs, &mut Vec::new());
-            outputs.iter().try_for_each(encode).map_err(Trouble::Outputs)
-        });
+        let fits = self
+            .make(application.program.as_ref())
+            .probe(signals::inputs(application, zeroes))
+            .and_then(|outputs| {
+                let encode =
+                    |outputs| signals::encode_outputs(application, outputs, &mut Vec::new());
+                outputs.iter().try_for_each(encode).map_err(Trouble::Outputs)
+            });
         fits.map(|()| application).map_err(|trouble| {
-            Diagnostic::error(format!("the controller does not fit the system file: {trouble}"))
-                .fix("give the fields of `Inputs` and `Outputs` the names and types that `[device]` has")
+            self.misfit(
+                &trouble,
+                "give the fields of `Inputs` and `Outputs` the names and types that `[device]` has",
+            )
         })
     }
 
     /// The controller in its initial state.
     pub fn start(self, application: Arc<Application>) -> Program {
         let outputs = vec![0; application.config.output_bytes()];
-        Program { controller: self.make(), application, state: Vec::new(), outputs }
+        Program {
+            controller: self.make(application.program.as_ref()),
+            application,
+            state: Vec::new(),
+            outputs,
+        }
     }
 }
 

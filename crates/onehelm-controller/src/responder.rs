@@ -47,7 +47,7 @@ fn from_json(json: &Json, types: &[Type]) -> Result<Vec<Value>, String> {
 impl Blueprint {
     /// The controller in its initial state, on that replica.
     pub fn respond(self, system: Arc<Replicas>, me: ParticipantId) -> Responder {
-        Responder { controller: self.make(), blueprint: self, system, me }
+        Responder { controller: self.make(system.program.as_ref()), blueprint: self, system, me }
     }
 
     /// Fails unless the controller's inputs and outputs fit the file's streams.
@@ -59,8 +59,7 @@ impl Blueprint {
             outputs.iter().try_for_each(|outputs| responder.encode(outputs).map(drop))
         });
         fits.map_err(|trouble| {
-            Diagnostic::error(format!("the controller does not fit the system file: {trouble}"))
-                .fix("give `Inputs` and `Outputs` an `Option` for each stream, with its name and its types")
+            self.misfit(&trouble, "give `Inputs` and `Outputs` an `Option` for each stream, with its name and its types")
         })
     }
 }

@@ -1,7 +1,10 @@
 //! Inputs and outputs by their names, and as the bytes that devices have.
 
+use crate::lustre::to_json;
 use onehelm_core::plant::Inputs;
-use onehelm_system::{Application, Encoding, Point};
+use onehelm_core::quasi::Values;
+use onehelm_system::quasi::Origin;
+use onehelm_system::{Application, Encoding, Point, Quasi};
 use serde_json::{Map, Value};
 
 /// Values by the names in the system file.
@@ -32,6 +35,17 @@ pub fn outputs(application: &Application, bytes: &[u8]) -> Signals {
         Some((point.name.clone(), value(point, device)))
     };
     application.outputs().filter_map(signal).collect()
+}
+
+/// What a unit or a device of a quasi-synchronous system has.
+pub fn of_source(system: &Quasi, origin: Origin, values: &Values) -> Signals {
+    let signals =
+        system.signals_of(origin).into_iter().zip(values.iter().map(|value| value.number()));
+    signals
+        .map(|((name, sort), number)| {
+            (name, sort.of_number(number).map_or(number.into(), |cell| to_json(cell, &sort)))
+        })
+        .collect()
 }
 
 /// Replaces `bytes` with the outputs, of which none may be missing. The error is a sentence.

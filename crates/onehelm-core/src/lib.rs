@@ -7,17 +7,20 @@
 //! - [`pair`] is the standby pair: two nodes, and the witnesses that arbitrate between them.
 //! - [`plant`] controls a process from that pair: cycles, replicated state, and the gate.
 //! - [`replica`] is active replication: timed messages in one order, and voters. [`iec`] is their format.
+//! - [`quasi`] is periodic units on free clocks, and [`blocks`] are the voters that need no common one.
 //! - [`link`] seals messages into datagrams, and drops forged and replayed ones.
 
 #![no_std]
 #![forbid(unsafe_code)]
 
 mod actor;
+pub mod blocks;
 mod ids;
 pub mod iec;
 pub mod link;
 pub mod pair;
 pub mod plant;
+pub mod quasi;
 mod relabel;
 pub mod replica;
 mod time;

@@ -2,18 +2,18 @@
 
 mod emulator;
 mod events;
+mod flat;
 mod gateway;
 mod lab;
 mod log;
 mod processes;
 mod replay;
-mod replicas;
 mod timeline;
 
 pub use events::EventLog;
+pub use flat::{FlatLab, Scene};
 pub use lab::{Lab, Launcher, Setup};
 pub use log::{Log, Record, monotonic_ns};
 pub use processes::{Processes, dies_with_parent};
 pub use replay::{Difference, Replay};
-pub use replicas::ReplicaLab;
 pub use timeline::{Tenure, Timeline};

@@ -62,6 +62,10 @@ impl Log {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub(crate) fn push_json(&self, line: serde_json::Value) {
+        serde_json::from_value(line).into_iter().for_each(|record| self.push(record));
+    }
+
     /// Adds a record.
     pub fn push(&self, record: Record) {
         self.lock().push(record);

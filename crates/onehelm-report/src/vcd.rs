@@ -21,7 +21,13 @@ fn dump(trace: &Trace, out: &mut Writer<&mut Vec<u8>>) -> io::Result<()> {
     out.timescale(1, if trace.in_nanoseconds { TimescaleUnit::NS } else { TimescaleUnit::S })?;
     out.add_module("onehelm")?;
     let mut codes = Vec::new();
-    for (name, value) in &trace.initial {
+    // A variable that starts as a word such as `nil` has the type of its first number or flag.
+    let mut samples: Vec<_> = trace.initial.iter().map(|(_, value)| value).collect();
+    for (variable, value) in trace.steps.iter().flat_map(|step| &step.changes) {
+        samples[*variable] =
+            if let Value::Text(_) = samples[*variable] { value } else { samples[*variable] };
+    }
+    for ((name, _), value) in trace.initial.iter().zip(samples) {
         let (kind, width) = match value {
             Value::Flag(_) => (VarType::Wire, 1),
             Value::Integer(_) => (VarType::Integer, 64),
@@ -29,12 +35,10 @@ fn dump(trace: &Trace, out: &mut Writer<&mut Vec<u8>>) -> io::Result<()> {
             _ => (VarType::String, 1),
         };
         // A bracket would be read as a bit index.
-        codes.push(out.add_var(
+        codes.push((
+            out.add_var(kind, width, &word(&name.replace('[', "(").replace(']', ")")), None)?,
             kind,
-            width,
-            &word(&name.replace('[', "(").replace(']', ")")),
-            None,
-        )?);
+        ));
     }
     out.upscope()?;
     out.enddefinitions()?;
@@ -61,8 +65,15 @@ fn dump(trace: &Trace, out: &mut Writer<&mut Vec<u8>>) -> io::Result<()> {
     Ok(())
 }
 
-fn change(out: &mut Writer<&mut Vec<u8>>, code: IdCode, value: &Value) -> io::Result<()> {
+fn change(
+    out: &mut Writer<&mut Vec<u8>>,
+    (code, kind): (IdCode, VarType),
+    value: &Value,
+) -> io::Result<()> {
     match *value {
+        Value::Text(_) if kind == VarType::Wire => out.change_scalar(code, vcd::Value::X),
+        Value::Text(_) if kind == VarType::Integer => out.change_vector(code, [vcd::Value::X]),
+        Value::Text(_) if kind == VarType::Real => out.change_real(code, f64::NAN),
         Value::Flag(flag) => out.change_scalar(code, flag),
         Value::Integer(number) => {
             let bits = (0..(64 - number.leading_zeros()).max(1)).rev();

@@ -22,10 +22,14 @@ mod roles;
 mod start;
 mod store;
 mod systemd;
+mod unit;
 pub mod web;
 
 pub use clock::wall;
-pub use journal::{event_as_json, gate_event_as_json, plant_event_as_json, replica_event_as_json};
+pub use journal::{
+    event_as_json, gate_event_as_json, plant_event_as_json, replica_event_as_json,
+    unit_event_as_json,
+};
 pub use start::{Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;

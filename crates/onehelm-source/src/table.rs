@@ -1,7 +1,8 @@
 //! CSV as spreadsheets save it: with commas, semicolons or tabs, a title above the header, and blank rows.
 
-use crate::{Diagnostic, Source};
+use crate::{Diagnostic, Source, did_you_mean};
 use csv::{ReaderBuilder, StringRecord, Trim};
+use std::collections::{HashMap, HashSet};
 
 /// The header is looked for among this many rows.
 const MOST_ABOVE: usize = 20;
@@ -12,6 +13,8 @@ pub struct Table<'a> {
     delimiter: u8,
     /// The names of the columns, in lower case.
     header: Vec<String>,
+    /// The same as they are written.
+    names: StringRecord,
     /// How many rows lie before its data.
     above: usize,
 }
@@ -35,7 +38,7 @@ impl<'a> Table<'a> {
         [b',', b';', b'\t'].into_iter().find_map(|delimiter| {
             records(source, delimiter).take(MOST_ABOVE).zip(1..).find_map(|(cells, above)| {
                 let header: Vec<_> = cells.iter().map(str::to_lowercase).collect();
-                fits(&header).then_some(Self { source, delimiter, header, above })
+                fits(&header).then_some(Self { source, delimiter, header, names: cells, above })
             })
         })
     }
@@ -43,6 +46,39 @@ impl<'a> Table<'a> {
     /// The names of the columns, in lower case.
     pub fn header(&self) -> &[String] {
         &self.header
+    }
+
+    /// The place of each column. Case counts only where it tells two names apart.
+    pub fn columns(&self, wanted: &[&str]) -> Result<Vec<usize>, Diagnostic> {
+        let [mut exact, mut alike]: [HashMap<String, Vec<_>>; 2] = Default::default();
+        let all: HashSet<_> = wanted.iter().copied().collect();
+        for (place, (name, lower)) in self.names.iter().zip(&self.header).enumerate() {
+            if all.contains(name) { exact.entry(name.into()) } else { alike.entry(lower.clone()) }
+                .or_default()
+                .push(place);
+        }
+        let header = Row { table: self, cells: self.names.clone() };
+        let find =
+            |&name: &&str| match exact
+                .remove(name)
+                .or_else(|| alike.remove(&*name.to_lowercase()))
+                .as_deref()
+            {
+                Some(&[place]) => Ok(place),
+                Some(_) => Err(header
+                    .refuse(&format!("the column `{name}` stands twice"), "remove one of them")),
+                None => {
+                    let near = self.names.iter().find(|other| {
+                        !all.contains(other) && did_you_mean(other, &[name]).starts_with("did")
+                    });
+                    let fix = near
+                        .map_or("add it to the header, and a value to each row".into(), |near| {
+                            format!("rename `{near:.40}`, if that is meant")
+                        });
+                    Err(header.refuse(&format!("the column `{name}` is missing"), &fix))
+                }
+            };
+        wanted.iter().map(find).collect()
     }
 
     /// The rows under the header. One with more cells than that is an error, since they may have shifted.
@@ -53,10 +89,8 @@ impl<'a> Table<'a> {
             if row.cells.iter().skip(self.header.len()).all(str::is_empty) {
                 return Ok(row);
             }
-            let cause = format!("this row has more cells than the header's {}", self.header.len());
-            Err(row.point_at(
-                Diagnostic::error(cause).fix("put a cell that holds the separator in quotes"),
-            ))
+            let cause = format!("it has more cells than the header's {}", self.header.len());
+            Err(row.refuse(&cause, "put a cell that holds the separator in quotes"))
         })
     }
 }
@@ -75,15 +109,22 @@ impl Row<'_> {
 
     /// An error that names this row and that column.
     pub fn error(&self, column: usize, cause: &str, fix: &str) -> Diagnostic {
-        let name = self.table.header.get(column).map_or("?", String::as_str);
-        self.point_at(Diagnostic::error(format!("column `{name:.40}`: {cause}")).fix(fix))
+        let name = self.table.names.get(column).unwrap_or("?");
+        self.point_at(&format!(", column `{name:.40}`: {cause}"), fix)
     }
 
-    fn point_at(&self, diagnostic: Diagnostic) -> Diagnostic {
-        let text = self.table.source.text();
-        let line = text[self.cells.position().map_or(0, |at| at.byte() as usize)..]
+    /// An error that names this row.
+    pub fn refuse(&self, cause: &str, fix: &str) -> Diagnostic {
+        self.point_at(&format!(": {cause}"), fix)
+    }
+
+    /// Rows are numbered as a spreadsheet shows them.
+    fn point_at(&self, words: &str, fix: &str) -> Diagnostic {
+        let source = self.table.source;
+        let line = source.text()[self.cells.position().map_or(0, |at| at.byte() as usize)..]
             .trim_start_matches(['\r', '\n']);
-        let start = text.len() - line.len();
-        diagnostic.at(self.table.source, start..start + line.find('\n').unwrap_or(line.len()))
+        let start = source.text().len() - line.len();
+        let span = start..start + line.find('\n').unwrap_or(line.len());
+        Diagnostic::error(format!("row {}{words}", source.line_of(start))).at(source, span).fix(fix)
     }
 }

@@ -13,7 +13,7 @@ const DEFAULT_PORT: u16 = 7461;
 pub(crate) struct AddressBook<'a> {
     /// NRPs answer pings, which know no ports.
     pub is_pinged: bool,
-    warnings: &'a mut Vec<Diagnostic>,
+    pub warnings: &'a mut Vec<Diagnostic>,
     entries: Vec<Entry>,
 }
 

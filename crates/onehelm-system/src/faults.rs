@@ -41,7 +41,7 @@ pub enum FaultKind {
     Hang,
     /// No state gets through to a node, while heartbeats do.
     Lag,
-    /// A replica gives wrong results.
+    /// A replica or a unit gives wrong results.
     Lie,
     /// A switch, link or participant comes back while other faults go on. It does not count.
     Repair,
@@ -90,15 +90,24 @@ pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
         FaultKind::Hang | FaultKind::Lag if !has_application => {
             Some(["needs an application", "remove it, or add `[application]`"])
         }
-        FaultKind::Lie => Some(["is only for replicas", "remove it"]),
+        FaultKind::Lie => Some(["is only for replicas and units", "remove it"]),
         _ => None,
     };
     root.or("faults", Faults::default(), |item| read(item, Faults::default(), objection))
 }
 
 pub(crate) fn of_replicas(root: &Item) -> Result<Faults> {
+    use FaultKind::{Crash, Loss, Pause, Restart};
+    without_switches(root, vec![Crash, Restart, Pause, Loss])
+}
+
+pub(crate) fn of_units(root: &Item) -> Result<Faults> {
+    without_switches(root, vec![FaultKind::Crash, FaultKind::Lie])
+}
+
+fn without_switches(root: &Item, kinds: Vec<FaultKind>) -> Result<Faults> {
     use FaultKind::{Crash, Duplication, Lie, Loss, Pause, Restart};
-    let usual = Faults { max: 1, kinds: vec![Crash, Restart, Pause, Loss], ..Faults::default() };
+    let usual = Faults { max: 1, kinds, ..Faults::default() };
     let objection = |kind| {
         let is_theirs = matches!(kind, Crash | Restart | Pause | Loss | Duplication | Lie);
         (!is_theirs).then_some([

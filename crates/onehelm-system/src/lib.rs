@@ -6,8 +6,10 @@ mod document;
 mod faults;
 mod followers;
 mod key;
+mod logic;
 mod pair;
 mod plant;
+pub mod quasi;
 mod replicas;
 mod roster;
 mod scenario;
@@ -20,8 +22,14 @@ pub use faults::{FaultKind, Faults};
 pub use followers::{Hook, VirtualIp};
 pub use key::Keys;
 pub use plant::{Application, Device, Encoding, Gate, Point, Table};
+pub use quasi::Quasi;
 pub use replicas::{Bounds, Replicas, Search, Stream, load_dialect, parse_id};
 pub use roster::{AnySystem, Ids, Roster, Scheduling, Site};
 pub use scenario::{Change, Fault, Harm, Scenario, Traffic};
 pub use system::{Participant, System};
 pub use topology::Network;
+
+/// The greatest common divisor.
+pub fn gcd(a: u128, b: u128) -> u128 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}

@@ -2,15 +2,17 @@
 
 use crate::document::{Item, Result};
 use crate::key::KeyFile;
-use crate::{Keys, Replicas, System};
+use crate::{Keys, Quasi, Replicas, System};
 use onehelm_core::link::{Channel, Profile};
 use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_lustre::Program;
 use onehelm_source::{Diagnostic, Source, did_you_mean};
 use sha2::{Digest, Sha256};
 use std::iter::Map;
 use std::net::SocketAddr;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub(crate) const MAX_FILE_BYTES: u64 = 1024 * 1024;
 const FORMAT: i64 = 1;
@@ -22,6 +24,8 @@ pub enum AnySystem {
     Pair(Box<System>),
     /// One with `[replicas]`.
     Replicas(Box<Replicas>),
+    /// One with `[quasi]`.
+    Quasi(Box<Quasi>),
 }
 
 /// The settings that every system file has.
@@ -94,6 +98,16 @@ pub trait Roster: Send + Sync {
         None
     }
 
+    /// The units that it is, if it is those.
+    fn as_quasi(&self) -> Option<&Quasi> {
+        None
+    }
+
+    /// What a real process knows a lab by, where that sends messages of its own. It is no participant.
+    fn lab_id(&self) -> ParticipantId {
+        ParticipantId(self.all_ids().len() as u16)
+    }
+
     /// The name of a network, or `?` if a datagram has made the id up.
     fn network_name(&self, id: NetworkId) -> &str {
         self.network_names().get(id.index()).unwrap_or(&"?")
@@ -124,9 +138,10 @@ impl AnySystem {
         let root = Item::parse(source, overrides)?;
         // The format comes first: a newer file's unknown keys are not mistakes.
         root.get("format").map(check_format).transpose()?;
-        Ok(match root.get("replicas") {
-            Some(_) => Self::Replicas(Replicas::read(&root, base)?.into()),
-            None => Self::Pair(System::read(&root, base)?.into()),
+        Ok(match (root.get("replicas"), root.get("quasi")) {
+            (Some(_), _) => Self::Replicas(Replicas::read(&root, base)?.into()),
+            (_, Some(_)) => Self::Quasi(Quasi::read(&root, base)?.into()),
+            _ => Self::Pair(System::read(&root, base)?.into()),
         })
     }
 
@@ -135,15 +150,32 @@ impl AnySystem {
         match self {
             Self::Pair(system) => &**system,
             Self::Replicas(replicas) => &**replicas,
+            Self::Quasi(units) => &**units,
+        }
+    }
+
+    /// The Lustre programs that the file names.
+    pub fn programs(&self) -> Vec<&Arc<Program>> {
+        match self {
+            Self::Pair(system) => {
+                system.application.iter().flat_map(|application| &application.program).collect()
+            }
+            Self::Replicas(replicas) => replicas.program.iter().collect(),
+            Self::Quasi(system) => {
+                let of_tasks = system
+                    .processor
+                    .iter()
+                    .flat_map(|processor| &processor.tasks)
+                    .map(|task| &task.program);
+                system.units.iter().flat_map(|unit| &unit.program).chain(of_tasks).collect()
+            }
         }
     }
 
     /// The pair that it must be.
     pub fn into_pair(self) -> Result<System> {
         let Self::Pair(system) = self else {
-            return Err(Diagnostic::error(
-                "this is only for a pair, and the file has `[replicas]`",
-            ));
+            return Err(Diagnostic::error("this is only for a pair, and the file has no `[pair]`"));
         };
         Ok(*system)
     }

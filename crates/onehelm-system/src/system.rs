@@ -65,7 +65,7 @@ impl System {
         let mut warnings = Vec::new();
         let mut book = AddressBook::new(&mut warnings);
         let pair = pair::read(root, &mut book)?;
-        let application = plant::read(root, &pair, &mut book)?;
+        let application = plant::read(root, &pair, &mut book, base)?;
         let taken = book.hosts();
         let pair::Pair { mut config, networks, participants } = pair;
         config.application = application.as_ref().map(|application| application.config.stale);

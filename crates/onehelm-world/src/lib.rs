@@ -4,9 +4,11 @@
 //! A [`Chronicle`] tells of either. Each [`Proof`] is every run of one part of an application's side.
 
 mod chronicle;
+pub mod flat;
 mod host;
 mod layout;
 mod proofs;
+pub mod quasi;
 pub mod replicas;
 mod search;
 mod sim;

@@ -6,6 +6,7 @@ use crate::lab::LabArgs;
 use crate::operate::RunArgs;
 use crate::pubsub::{PublishArgs, SubscribeArgs};
 use crate::replay::ReplayArgs;
+use crate::robust::RobustArgs;
 use crate::timing::TimingArgs;
 use crate::verify::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
@@ -35,13 +36,13 @@ pub(crate) enum Command {
         #[arg(default_value = ".")]
         dir: PathBuf,
     },
-    /// Run a node, a witness, a gate, a replica or a voter. On SIGTERM a primary hands over first
+    /// Run a node, a witness, a gate, a replica, a unit or a voter. On SIGTERM a primary hands over first
     Run(RunArgs),
     /// Show a running participant's role and paths, and whether a takeover could happen
     Status(Query),
     /// Make a primary swap roles with its backup
     Switchover(Query),
-    /// Let a failed node or replica take part again, or one with stale state lead
+    /// Let a failed node, replica or pair take part again, or a node with stale state lead
     Acknowledge(Query),
     /// Make a lone node primary. You vouch that its peer is off
     Promote {
@@ -53,14 +54,16 @@ pub(crate) enum Command {
     },
     /// Make a running participant read its key files again
     Rekey(Query),
-    /// Search every run of a system file or a Rebeca model
+    /// Search every run of a system file, a Rebeca model or a Lustre program
     Check(CheckArgs),
-    /// Make seeded random runs of a system file or a Rebeca model
+    /// Make seeded random runs of any of those, or run a Lustre program on a table of inputs
     Sim(SimArgs),
-    /// Check a system file or a Rebeca model for each value of one setting
+    /// Check any of those for each value of one setting
     Sweep(SweepArgs),
     /// Join the results of `sim` or `sweep` that were made with `--shard`
     Merge(MergeArgs),
+    /// Tell whether a Lustre program can be distributed without synchronisation
+    Robust(RobustArgs),
     /// Show the times that follow from a system file
     Timing(TimingArgs),
     /// Emulate a system's switches in real time, for real processes to attach to

@@ -7,6 +7,8 @@
 #![doc = include_str!("../examples/tank.rs")]
 //! ```
 //!
+//! [`blocks`] are voters and filters to build a controller from.
+//!
 //! [`check`] is the model checker behind `onehelm check`. It takes any model that implements
 //! [`check::Model`].
 
@@ -14,6 +16,7 @@
 extern crate self as onehelm;
 
 mod cli;
+mod counts;
 mod demo;
 mod drawing;
 mod init;
@@ -22,7 +25,7 @@ mod operate;
 mod output;
 mod pubsub;
 mod replay;
-mod replicas;
+mod robust;
 mod signals;
 mod status;
 mod timing;
@@ -32,6 +35,8 @@ mod verify;
 #[doc(inline)]
 pub use onehelm_check as check;
 pub use onehelm_controller::{Controller, Cycle, OldState};
+#[doc(inline)]
+pub use onehelm_core::blocks;
 
 use clap::Parser;
 use cli::{Cli, Command};
@@ -73,6 +78,7 @@ fn dispatch(command: Command, controller: Option<Blueprint>) -> Result<ExitCode>
         Command::Sim(args) => verify::sim::run(&args, controller),
         Command::Sweep(args) => verify::sweep::run(&args, controller),
         Command::Merge(args) => verify::merge::run(&args),
+        Command::Robust(args) => robust::run(&args),
         Command::Timing(args) => timing::run(&args),
         Command::Lab(args) => lab::run(&args, controller),
         Command::Replay(args) => replay::run(&args),

@@ -2,6 +2,7 @@
 
 use onehelm_runtime::control::{
     ApplicationStatus, GateStatus, PathStatus, Rejected, ReplicaStatus, Status, StreamStatus,
+    UnitStatus,
 };
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
@@ -10,7 +11,8 @@ type Row = (&'static str, String);
 
 pub(crate) fn describe(status: &Status) -> String {
     let mut rows = vec![("role", status.role.clone())];
-    rows.extend(status.streams.is_empty().then(|| ("term", status.term.to_string())));
+    let is_of_a_pair = status.streams.is_empty() && status.unit.is_none();
+    rows.extend(is_of_a_pair.then(|| ("term", status.term.to_string())));
     rows.extend(status.reason.clone().map(|reason| ("why", reason)));
     rows.extend(status.authority_ms.map(|left| ("authority", format!("{left:.1} ms left"))));
     match &status.takeover {
@@ -19,7 +21,7 @@ pub(crate) fn describe(status: &Status) -> String {
             rows.push(("NRP", status.nrp.clone().unwrap_or("none".into())));
             rows.push(("takeover", format!("{verdict}: {}", takeover.why)));
         }
-        None if status.gate.is_some() || !status.streams.is_empty() => {}
+        None if status.gate.is_some() || !is_of_a_pair => {}
         None => rows.push((
             "lease",
             status.holder.as_ref().map_or("free".into(), |node| format!("held by {node}")),
@@ -33,6 +35,7 @@ pub(crate) fn describe(status: &Status) -> String {
     rows.extend(status.gate.into_iter().flat_map(gate));
     rows.extend(status.replica.iter().flat_map(replica));
     rows.extend(status.streams.iter().flat_map(stream));
+    rows.extend(status.unit.iter().flat_map(unit));
     rows.extend(status.alarms.iter().map(|alarm| ("ALARM", alarm.clone())));
     rows.extend(status.devices.iter().map(|device| {
         (
@@ -58,18 +61,31 @@ pub(crate) fn describe(status: &Status) -> String {
     status.name.clone() + &lines.collect::<String>()
 }
 
+fn list(signals: &Map<String, Value>) -> String {
+    signals.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+}
+
+fn unit(UnitStatus { ticks, overruns, outputs, sources, pairs }: &UnitStatus) -> Vec<Row> {
+    let values = |signals: &Option<_>| signals.as_ref().map_or("nothing".into(), list);
+    let sources = sources
+        .iter()
+        .map(|source| ("from", format!("{}: {}", source.name, values(&source.values))));
+    let pairs = pairs
+        .iter()
+        .filter(|pair| pair.agrees)
+        .map(|pair| ("pair", format!("{} agree", pair.members.join(" and "))));
+    let own = [
+        ("ticks", format!("{ticks}, of which {overruns} came too late")),
+        ("outputs", values(outputs)),
+    ];
+    own.into_iter().chain(sources).chain(pairs).collect()
+}
+
 fn application(application: &ApplicationStatus) -> Vec<Row> {
     let ApplicationStatus { serial, state_bytes, .. } = application;
     let held = application.version.map_or("nothing is saved".into(), |version| {
         format!("save {serial}, {state_bytes} bytes of version {version}")
     });
-    let list = |signals: &Map<String, Value>| {
-        signals
-            .iter()
-            .map(|(name, value)| format!("{name} = {value}"))
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
     let rows = [
         ("program", if application.works { "works" } else { "not attached, or it hangs" }.into()),
         ("state", format!("{held}; {}", application.why)),

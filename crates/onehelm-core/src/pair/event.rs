@@ -143,6 +143,7 @@ worded! {
     Refusal {
         NotANode = "only a node has a role",
         NotFailed = "the node has not failed, so there is nothing to acknowledge",
+        NoPairAgrees = "no pair that it could go back to agrees just now",
         Failed = "the node has failed; acknowledge that first",
         Stopping = "the node is stopping",
         Busy = "the same command is already under way",

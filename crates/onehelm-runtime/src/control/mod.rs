@@ -9,8 +9,8 @@ pub(crate) use console::{Commands, Console, Desk};
 pub(crate) use server::serve;
 pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot, Snapshot, add_paths};
 pub use status::{
-    ApplicationStatus, DeviceStatus, GateStatus, PathStatus, PeerStatus, Rejected, ReplicaStatus,
-    SenderStatus, Status, StreamStatus, Takeover,
+    ApplicationStatus, DeviceStatus, GateStatus, PairStatus, PathStatus, PeerStatus, Rejected,
+    ReplicaStatus, SenderStatus, SourceStatus, Status, StreamStatus, Takeover, UnitStatus,
 };
 
 use crate::Result;

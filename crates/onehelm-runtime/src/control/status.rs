@@ -11,7 +11,7 @@ pub struct Status {
     /// Its name.
     pub name: String,
     /// `waiting`, `backup`, `primary` or `failed`; or `witness` or `gate`.
-    /// For replicas: `waiting`, `active` or `failed`; or `voter`.
+    /// For replicas: `waiting`, `active` or `failed`; or `voter`. For units: `waiting`, `active`, `degraded` or `failed`.
     pub role: String,
     /// The term that it leads or follows, or else the highest that it knows.
     pub term: u64,
@@ -47,7 +47,9 @@ pub struct Status {
     pub replica: Option<ReplicaStatus>,
     /// The streams that a replica or a voter gets.
     pub streams: Vec<StreamStatus>,
-    /// What has gone wrong with those in the last ten seconds.
+    /// For a unit, or a voter of units.
+    pub unit: Option<UnitStatus>,
+    /// What has gone wrong with streams or units in the last ten seconds.
     pub alarms: Vec<String>,
 }
 
@@ -74,6 +76,15 @@ impl Status {
         if let Some(replica) = &self.replica {
             let has_peer = replica.peers.iter().any(|peer| peer.role.as_deref() == Some("active"));
             return self.reason.clone().or((!has_peer).then(|| "no peer is active".into()));
+        }
+        if let Some(UnitStatus { pairs, .. }) =
+            self.unit.as_ref().filter(|unit| !unit.pairs.is_empty())
+        {
+            let has_spare = pairs.len() == 2 && pairs.iter().all(|pair| pair.agrees);
+            return self
+                .reason
+                .clone()
+                .or((!has_spare).then(|| "it has no second pair that agrees".into()));
         }
         let Some(takeover) = &self.takeover else { return Some("only a node can tell".into()) };
         let lagging =
@@ -153,6 +164,39 @@ pub struct SenderStatus {
     pub conduct: Option<String>,
     /// What has become of its messages since the start.
     pub counts: BTreeMap<String, u64>,
+}
+
+/// How a unit or a voter of units stands.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UnitStatus {
+    /// How often it has ticked.
+    pub ticks: u64,
+    /// How many periods were longer than the margin allows.
+    pub overruns: u64,
+    /// What it sends, if it has values.
+    pub outputs: Option<Signals>,
+    /// The units and devices that it reads.
+    pub sources: Vec<SourceStatus>,
+    /// A voter's.
+    pub pairs: Vec<PairStatus>,
+}
+
+/// Something that a unit reads.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SourceStatus {
+    /// Its name.
+    pub name: String,
+    /// Its latest values, unless it has none or is silent.
+    pub values: Option<Signals>,
+}
+
+/// A self-checking pair, as its voter sees it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PairStatus {
+    /// Their names.
+    pub members: [String; 2],
+    /// Whether they have agreed within the last `nmax` ticks.
+    pub agrees: bool,
 }
 
 /// What a gate has done since it started.

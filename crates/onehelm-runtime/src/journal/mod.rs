@@ -5,17 +5,19 @@
 mod plant_events;
 mod render;
 mod replica_events;
+mod unit_events;
 
 pub use plant_events::{gate_event_as_json, plant_event_as_json};
 pub use render::event_as_json;
 pub use replica_events::replica_event_as_json;
+pub use unit_events::unit_event_as_json;
 
 use crate::queue::{Receiver, Sender, fan_in};
 use crate::{Result, clock, host};
 use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Route};
-use onehelm_core::{plant, replica};
+use onehelm_core::{plant, quasi, replica};
 use onehelm_source::Diagnostic;
 use onehelm_system::Roster;
 use render::Line;
@@ -41,6 +43,7 @@ pub(crate) enum Note {
     Gate(plant::Notice),
     /// With how often it has happened.
     Replica(replica::Event, u64),
+    Unit(quasi::Event),
     /// Passing messages of streams on has begun to fail, or works again.
     Unsent(Option<io::ErrorKind>),
     /// The event's name, its fields, and its words. No real-time thread makes one.

@@ -3,6 +3,7 @@
 use super::Note;
 use super::plant_events::{describe_gate, describe_plant};
 use super::replica_events::describe_replica;
+use super::unit_events::describe_unit;
 use crate::clock;
 use crate::net::complaint_in_words;
 use onehelm_core::link::Channel;
@@ -38,6 +39,7 @@ impl Line {
             Note::Protocol(event) => describe_event(system.as_pair()?, at, suspended, event)?,
             Note::Plant(event) => describe_plant(system.as_pair()?, event)?,
             Note::Replica(event, count) => describe_replica(system.as_replicas()?, event, count),
+            Note::Unit(event) => describe_unit(system.as_quasi()?, me, event),
             Note::Stopped => ("stopped", json!({}), "stopped".into()),
             Note::Unsent(error) => {
                 let error = error.map(|error| error.to_string());
@@ -55,7 +57,10 @@ impl Line {
                 });
                 let replicas =
                     system.as_replicas().map(|system| format!("a wait of {}", system.config.wait));
-                let words = format!("onehelm {version} started: {}", pair.or(replicas)?);
+                let unit = system
+                    .as_quasi()
+                    .map(|system| format!("a period of {}", system.unit(me).config.period));
+                let words = format!("onehelm {version} started: {}", pair.or(replicas).or(unit)?);
                 ("started", json!({"pid": pid, "version": version}), words)
             }
             Note::Path { channel, route, healthy } => {

@@ -68,9 +68,9 @@ impl Net {
     ) -> Result<Self> {
         let Identity { me, boot, ref keys, lab } = *identity;
         let mut routes = system.routes_from(channel, me);
-        // In a lab, streams come and go by way of the lab itself.
-        let streams = system.as_replicas().filter(|_| lab.is_some());
-        routes.extend(streams.map(|system| Route { peer: system.lab_id(), network: NetworkId(0) }));
+        // A lab of any but a pair stands in for senders and devices itself.
+        let is_flat_lab = lab.is_some() && system.as_pair().is_none();
+        routes.extend(is_flat_lab.then(|| Route { peer: system.lab_id(), network: NetworkId(0) }));
         let sockets = match lab {
             Some(lab) => Sockets::through_lab(lab, &routes)?,
             None => Sockets::direct(system, channel, me, boot, warn)?,

@@ -8,7 +8,7 @@ mod modbus;
 #[cfg(test)]
 mod modbus_tests;
 
-pub(crate) use device::{DeviceEnd, Problem};
+pub(crate) use device::{DeviceEnd, Order, Problem};
 pub(crate) use executive::ExecutiveDriver;
 pub(crate) use gate::{GateCounts, GateDriver};
 pub(crate) use liaison::{NodeEnd, Word, liaison};

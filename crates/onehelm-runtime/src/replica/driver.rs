@@ -11,7 +11,7 @@ use crate::{clock, multicast};
 use onehelm_core::pair::{Command, Refusal};
 use onehelm_core::replica::{Delivery, Effect, Event, Fate, Input, Member, Message, Role, Timed};
 use onehelm_core::{Instant, NetworkId, ParticipantId, Route, Span};
-use onehelm_system::Replicas;
+use onehelm_system::{Replicas, Roster};
 use std::io::{self, ErrorKind, Read};
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
 use std::os::fd::AsFd;

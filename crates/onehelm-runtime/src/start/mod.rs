@@ -2,6 +2,7 @@
 
 mod pair;
 mod replicas;
+mod unit;
 
 use crate::application::Line;
 use crate::control::{self, Console};
@@ -35,7 +36,7 @@ pub struct Options {
     pub record: Option<(PathBuf, u64)>,
     /// Where to serve the live page, the metrics and the health.
     pub http: Option<SocketAddr>,
-    /// The application. With none, a node waits for one on its control socket, and a replica only forwards.
+    /// The application. With none here or in the file, a node waits for one on its control socket, and a replica only forwards.
     pub controller: Option<Blueprint>,
 }
 
@@ -48,9 +49,15 @@ pub fn run(
     options: &Options,
     warn: impl Fn(&Diagnostic),
 ) -> Result<()> {
+    if options.record.is_some() && system.roster().as_pair().is_none() {
+        return Err(Diagnostic::error("`--record` is only for a pair").fix("leave it out"));
+    }
+    let options =
+        &Options { controller: Blueprint::choose(options.controller, &system)?, ..options.clone() };
     match &system {
         AnySystem::Pair(system) => pair::check(system, me, options, &warn),
-        AnySystem::Replicas(system) => replicas::check(system, me, options),
+        AnySystem::Replicas(system) => replicas::check(system, me),
+        AnySystem::Quasi(_) => Ok(()),
     }?;
     let (site, name) = (system.roster().site(), system.roster().name(me));
     let (keys, exposed) = site.keys()?;
@@ -72,6 +79,13 @@ pub fn run(
                 &warn,
                 |launch, [journal, _]| launch.run_among_replicas(&system, journal),
             )
+        }
+        AnySystem::Quasi(system) => {
+            let (_lock, roster) =
+                (store::lock(&site.state_dir, name)?, Arc::from(system.clone() as Box<dyn Roster>));
+            launch(roster, (me, keys), options, &warn, |launch, [journal, _]| {
+                launch.run_unit(system, journal)
+            })
         }
     }
 }

@@ -193,8 +193,5 @@ pub(super) fn check(
                      fail at about the same time, or when heartbeats are lost";
         warn(&Diagnostic::warning(cause).fix("on a plant, use `arbitration = \"lease\"`"));
     }
-    options
-        .controller
-        .iter()
-        .try_for_each(|controller| controller.check(system.application.as_ref()).map(drop))
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! Starts a replica or a voter.
 
-use super::{Launch, Options, cannot_run};
+use super::{Launch, cannot_run};
 use crate::Result;
 use crate::journal::Journal;
 use crate::net::Net;
@@ -40,15 +40,12 @@ impl Launch<'_> {
     }
 }
 
-pub(super) fn check(system: &Replicas, me: ParticipantId, options: &Options) -> Result<()> {
+pub(super) fn check(system: &Replicas, me: ParticipantId) -> Result<()> {
     if !system.has_process(me) {
         let cause = format!("`{}` is a sender, which onehelm does not run", system.name(me));
         return Err(
             Diagnostic::error(cause).fix("let FORTE publish, or use `onehelm publish --stamp`")
         );
     }
-    if options.record.is_some() {
-        return Err(Diagnostic::error("`--record` is only for a pair").fix("leave it out"));
-    }
-    options.controller.iter().try_for_each(|controller| controller.check_streams(system))
+    Ok(())
 }

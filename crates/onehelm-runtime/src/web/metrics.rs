@@ -1,9 +1,9 @@
 //! A status in Prometheus's text format.
 
-use crate::control::Status;
+use crate::control::{Status, UnitStatus};
 use onehelm_controller::signals::Signals;
 use onehelm_core::pair::Role;
-use onehelm_core::replica;
+use onehelm_core::{quasi, replica};
 
 struct Metrics<'a> {
     name: &'a str,
@@ -56,6 +56,8 @@ pub(super) fn render(status: &Status) -> String {
         Role::ALL.map(Role::name).into()
     } else if status.replica.is_some() {
         replica::Role::ALL.map(replica::Role::name).into()
+    } else if status.unit.is_some() {
+        quasi::Role::ALL.map(quasi::Role::name).into()
     } else {
         vec![&*status.role]
     };
@@ -126,7 +128,7 @@ pub(super) fn render(status: &Status) -> String {
             Some(application.state_bytes as f64),
         );
         metrics.signals("input", "A primary's last input.", &application.inputs);
-        metrics.signals("output", "A primary's last output.", &application.outputs);
+        metrics.signals("output", "The last output of a primary or a unit.", &application.outputs);
     }
     if let Some(gate) = status.gate {
         metrics.single(
@@ -142,7 +144,31 @@ pub(super) fn render(status: &Status) -> String {
         );
     }
     streams(&mut metrics, status);
+    status.unit.iter().for_each(|own| unit(&mut metrics, own));
     metrics.text
+}
+
+fn unit(metrics: &mut Metrics, unit: &UnitStatus) {
+    metrics.single("ticks_total", "Ticks of a unit.", Some(unit.ticks as f64));
+    metrics.single(
+        "overruns_total",
+        "Periods that were longer than the margin allows.",
+        Some(unit.overruns as f64),
+    );
+    let sources = unit
+        .sources
+        .iter()
+        .map(|source| (vec![("source", &*source.name)], source.values.is_some().into()));
+    metrics.family("source_up", "Whether the unit has values from the source.", sources);
+    let pairs = unit
+        .pairs
+        .iter()
+        .zip(["first", "second"])
+        .map(|(pair, place)| (vec![("pair", place)], pair.agrees.into()));
+    metrics.family("pair_agrees", "Whether the pair has agreed within the last nmax ticks.", pairs);
+    unit.outputs.iter().for_each(|outputs| {
+        metrics.signals("output", "The last output of a primary or a unit.", outputs)
+    });
 }
 
 fn streams(metrics: &mut Metrics, status: &Status) {
@@ -159,7 +185,7 @@ fn streams(metrics: &mut Metrics, status: &Status) {
     metrics.single(
         "alarms",
         "Alarms of the last ten seconds.",
-        streams.first().map(|_| status.alarms.len() as f64),
+        (!streams.is_empty() || status.unit.is_some()).then_some(status.alarms.len() as f64),
     );
     let of_streams = streams.iter().flat_map(|stream| {
         stream

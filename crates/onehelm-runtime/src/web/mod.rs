@@ -8,7 +8,8 @@ pub use http::listen;
 use crate::control::{Console, Status};
 use crate::journal::Recent;
 use http::Reply;
-use onehelm_system::{Replicas, Roster, System};
+use onehelm_system::quasi::Origin;
+use onehelm_system::{Quasi, Replicas, Roster, System};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::io;
@@ -43,7 +44,36 @@ pub struct Trend {
 
 fn topology(system: &dyn Roster) -> Value {
     let pair = system.as_pair().map(topology_of_pair);
-    pair.or(system.as_replicas().map(topology_of_replicas)).unwrap_or_default()
+    pair.or(system.as_replicas().map(topology_of_replicas))
+        .or(system.as_quasi().map(topology_of_units))
+        .unwrap_or_default()
+}
+
+/// The devices that are read, the units, the voters and the devices that are driven.
+fn topology_of_units(system: &Quasi) -> Value {
+    let is_read = |place: &usize| system.readers_of(Origin::Device(*place)).next().is_some();
+    let devices = |read| {
+        (0..system.devices.len())
+            .filter(move |place| is_read(place) == read)
+            .map(|place| &*system.devices[place].name)
+            .collect()
+    };
+    let units = |votes| {
+        system
+            .units
+            .iter()
+            .filter(move |unit| unit.config.voting.is_some() == votes)
+            .map(|unit| &*unit.name)
+            .collect()
+    };
+    let mut columns: Vec<Vec<_>> = vec![devices(true), units(false), units(true), devices(false)];
+    columns.retain(|column| !column.is_empty());
+    let flows = system.units.iter().flat_map(|unit| {
+        let driven =
+            unit.drives.iter().map(|(device, _)| [&*unit.name, &system.devices[*device].name]);
+        unit.from.iter().map(|&origin| [system.name_of(origin), &unit.name]).chain(driven)
+    });
+    json!({"networks": [], "gates": [], "columns": columns, "flows": flows.collect::<Vec<_>>()})
 }
 
 /// The senders, the replicas and the voters, and who sends to whom.

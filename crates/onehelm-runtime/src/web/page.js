@@ -6,7 +6,8 @@
 /** @typedef {{name: string, role: string, term: number, reason: ?string, nrp: ?string, holder: ?string, disk_error: ?string,
  *   takeover: ?{possible: boolean, why: string}, paths: Path[], application: ?Application,
  *   gate: ?{safe: boolean, passed: number, deposed: number}, devices: {name: string, problem: ?string}[],
- *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], alarms: string[]}} Status */
+ *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], unit: ?Unit, alarms: string[]}} Status */
+/** @typedef {{outputs: ?Record<string, unknown>, sources: {name: string, values: ?object}[], pairs: {members: string[], agrees: boolean}[]}} Unit */
 /** @typedef {{name: string, last: ?string, counts: Record<string, number>, senders: {name: string, conduct: ?string}[]}} Stream */
 /** @typedef {{title: string, curves: string[], samples: number[][], marks: [number, string][]}} Trend */
 /** @typedef {{networks: {name: string, path: string[]}[], gates: {name: string, device: string, at: [number, number][]}[],
@@ -45,6 +46,10 @@ function health(view, ends, network) {
   return paths.length === 0 ? "unknown" : paths.every((path) => path.healthy) ? "up" : "down";
 }
 
+/** The class of a replica's or a unit's role.
+ * @param {string} role */
+const kindOf = (role) => ({ active: "primary", degraded: "waiting" })[role] ?? role;
+
 /** A class and a caption.
  * @param {View} view @param {string} name @returns {[string, string]} */
 function standing(view, name) {
@@ -53,7 +58,11 @@ function standing(view, name) {
   if (view.statuses.some((other) => other.nrp === name)) return ["up", "NRP"];
   if (status?.gate) return status.gate.safe ? ["waiting", "safe values"] : ["up", `term ${status.term}`];
   if (status?.takeover) return [status.role, `${status.role}, term ${status.term}`];
-  if (status?.replica) return [status.role === "active" ? "primary" : status.role, status.role];
+  if (status?.replica || status?.unit) return [kindOf(status.role), status.role];
+  const units = view.statuses.flatMap((other) => other.unit ?? []);
+  if (units.some(({ sources }) => sources.some((source) => source.name === name && !source.values))) return ["down", "silent"];
+  const pair = units.flatMap(({ pairs }) => pairs).find(({ members }) => members.includes(name));
+  if (pair) return pair.agrees ? ["up", "agrees"] : ["down", "disagrees"];
   if (status) return ["unknown", status.role];
   const peer = view.statuses.flatMap((other) => other.replica?.peers ?? []).find((peer) => peer.name === name);
   if (peer) return peer.role === "active" ? ["up", "active"] : [peer.role ?? "down", peer.role ?? "silent"];
@@ -74,7 +83,7 @@ function participant(view, name, [x, y], size, title = name) {
     svg("text", { x, y: y + 13, class: "small" }, caption));
 }
 
-/** Senders, replicas and voters, from left to right.
+/** Who sends to whom, from left to right.
  * @param {View} view @param {string[][]} columns @param {string[][]} flows */
 function drawFlows(view, columns, flows) {
   const height = Math.max(...columns.map((column) => column.length)) * 64;
@@ -173,7 +182,7 @@ function drawTrend({ title, curves, samples, marks }) {
 /** @param {Status} status */
 function describe(status) {
   const { application, gate } = status;
-  const signals = Object.entries({ ...application?.inputs }).concat(Object.entries({ ...application?.outputs }));
+  const signals = Object.entries({ ...application?.inputs }).concat(Object.entries({ ...application?.outputs, ...status.unit?.outputs }));
   /** @type {[string, string | false | null | undefined][]} */
   const facts = [
     ["waiting", status.reason],
@@ -204,6 +213,7 @@ function headline({ statuses }) {
   const status = statuses.find((status) => status.role === "primary") ?? statuses[0];
   if (!status) return ["down", "Nothing is running"];
   if (status.replica) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, after ${status.replica.released} messages`];
+  if (status.unit) return [status.role === "active" ? "up" : kindOf(status.role), `${status.name} is ${status.role}`];
   if (!status.takeover) return ["", `${status.name} is a ${status.role}`];
   const { possible, why } = status.takeover;
   return [possible ? "up" : "waiting", `${status.name} is ${status.role} in term ${status.term}; ${possible ? why : "no takeover is possible"}`];

@@ -38,7 +38,7 @@ impl Device {
     }
 }
 
-pub(super) fn read_all(root: &Item, usual_timeout: Span) -> Result<Vec<Device>> {
+pub(crate) fn read_all(root: &Item, usual_timeout: Span) -> Result<Vec<Device>> {
     let entries = root.get("device").map(Item::entries).transpose()?.unwrap_or_default();
     if let Some(extra) = entries.get(MAX_DEVICES) {
         return Err(extra

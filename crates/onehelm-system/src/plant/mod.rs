@@ -5,15 +5,20 @@ mod gate;
 mod point;
 
 pub use device::Device;
+pub(crate) use device::read_all as read_devices;
 pub use gate::Gate;
 pub use point::{Encoding, Point, Table};
 
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result};
+use crate::logic;
 use crate::pair::Pair;
 use onehelm_core::pair::{Arbitration, Stale};
 use onehelm_core::plant::{self, Event, FRAGMENT};
 use onehelm_core::{ParticipantId, Route, Span};
+use onehelm_lustre::Program;
+use std::path::Path;
+use std::sync::Arc;
 
 const POLICIES: [(&str, Stale); 3] =
     [("refuse", Stale::Refuse), ("resume", Stale::Resume), ("reset", Stale::Reset)];
@@ -30,6 +35,8 @@ pub struct Application {
     pub devices: Vec<Device>,
     /// The gates, likewise. They follow the NRP candidates among the participants.
     pub gates: Vec<Gate>,
+    /// The controller, if the file names a Lustre node.
+    pub program: Option<Arc<Program>>,
 }
 
 impl Application {
@@ -91,6 +98,7 @@ pub(crate) fn read(
     root: &Item,
     pair: &Pair,
     book: &mut AddressBook,
+    base: &Path,
 ) -> Result<Option<Application>> {
     let Some(table) = root.get("application") else {
         return match root.get("device").or(root.get("gate")) {
@@ -101,7 +109,8 @@ pub(crate) fn read(
             None => Ok(None),
         };
     };
-    let table = table.table(&["cycle", "timeout", "max_state", "stale"])?;
+    let table =
+        table.table(&[&["cycle", "timeout", "max_state", "stale"][..], &logic::KEYS].concat())?;
     if pair.config.arbitration == Arbitration::Published {
         let cause = "under `published` a primary hears nothing from its backup, so it cannot replicate state";
         return Err(table.key_place.error(cause, "use `arbitration = \"lease\"`"));
@@ -136,7 +145,12 @@ pub(crate) fn read(
         devices: layout(pair, &devices, &gates).collect(),
         sabotage: Default::default(),
     };
-    Ok(Some(Application { config, devices, gates }))
+    Ok(Some(Application {
+        config,
+        devices,
+        gates,
+        program: logic::read(table, base, book.warnings)?,
+    }))
 }
 
 fn layout(pair: &Pair, devices: &[Device], gates: &[Gate]) -> impl Iterator<Item = plant::Device> {

@@ -11,14 +11,16 @@ pub use structs::load_dialect;
 
 use crate::document::{Item, Result};
 use crate::roster::{self, Ids};
-use crate::{Faults, Roster, Site, faults};
+use crate::{Faults, Roster, Site, faults, logic};
 use members::Member;
 use onehelm_core::link::{Channel, Profile};
 use onehelm_core::replica::{Config, Event, Fate};
 use onehelm_core::{NetworkId, ParticipantId, Route, Span};
 use onehelm_iec::Dialect;
+use onehelm_lustre::Program;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::Path;
+use std::sync::Arc;
 
 const KEYS: [&str; 6] = ["replicas", "node", "voter", "sender", "stream", "struct"];
 
@@ -35,6 +37,8 @@ pub struct Replicas {
     pub sources: Vec<ParticipantId>,
     /// The structs, and the unit of dates.
     pub dialect: Dialect,
+    /// The controller, if the file names a Lustre node.
+    pub program: Option<Arc<Program>>,
     /// The `[faults]` table.
     pub faults: Faults,
     /// The `[check]` table.
@@ -48,8 +52,11 @@ pub struct Replicas {
 impl Replicas {
     pub(crate) fn read(root: &Item, base: &Path) -> Result<Self> {
         Site::check_keys(root, &KEYS)?;
-        let (table, mut warnings) =
-            (root.require("replicas", "[replicas]")?.table(&bounds::KEYS)?, Vec::new());
+        let (table, mut warnings) = (
+            root.require("replicas", "[replicas]")?
+                .table(&[&bounds::KEYS[..], &logic::KEYS].concat())?,
+            Vec::new(),
+        );
         let (bounds, dialect) = (bounds::read(table)?, structs::read(root, table)?);
         let members = members::read(root, table, &mut warnings)?;
         let (streams, configs, sources) = stream::read_all(root, &members, &dialect, bounds)?;
@@ -57,6 +64,7 @@ impl Replicas {
         Ok(Self {
             search: bounds::read_search(root, &config)?,
             faults: faults::of_replicas(root)?,
+            program: logic::read(table, base, &mut warnings)?,
             site: Site::read(root, base, warnings)?,
             config,
             bounds,
@@ -100,11 +108,6 @@ impl Replicas {
     pub fn receivers_of(&self, source: u8) -> Ids {
         let voter = self.config.stream_of(source).and_then(|(_, stream)| stream.voter);
         voter.map_or(self.replica_ids(), |voter| roster::ids(voter.index()..voter.index() + 1))
-    }
-
-    /// What a real process knows a lab by. It is no participant.
-    pub fn lab_id(&self) -> ParticipantId {
-        ParticipantId(self.members.len() as u16)
     }
 
     /// That of the simulated sender that sends least often to the replicas.

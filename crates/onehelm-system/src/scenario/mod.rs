@@ -41,7 +41,7 @@ pub enum Change {
     Hang(ParticipantId),
     /// No state gets through to a node, while heartbeats do.
     Lag(ParticipantId),
-    /// A replica gives wrong results.
+    /// A replica or a unit gives wrong results.
     Lie(ParticipantId),
     /// A participant goes on after any of those four.
     Resume(ParticipantId),

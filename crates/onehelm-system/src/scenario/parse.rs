@@ -144,8 +144,8 @@ impl<'a> Words<'a> {
             "resume" => Change::Resume(self.process()?),
             "stop" => Change::Ask(self.process()?, Command::Stop),
             "acknowledge" => Change::Ask(self.node()?, Command::Acknowledge),
-            "lie" if self.system.as_replicas().is_none() => {
-                return Err(self.error("only a replica can lie", "leave it out"));
+            "lie" if self.system.as_pair().is_some() => {
+                return Err(self.error("only a replica or a unit can lie", "leave it out"));
             }
             "lie" => Change::Lie(self.node()?),
             "promote" | "switchover" if self.system.as_pair().is_none() => {
@@ -252,9 +252,9 @@ impl<'a> Words<'a> {
     }
 
     fn node(&mut self) -> Result<ParticipantId> {
-        let replicas = self.system.as_replicas();
+        let (replicas, has_units) = (self.system.as_replicas(), self.system.as_quasi().is_some());
         self.participant("a node", |id| {
-            replicas.map_or(Side::of(id).is_some(), |replicas| replicas.is_replica(id))
+            replicas.map_or(has_units || Side::of(id).is_some(), |replicas| replicas.is_replica(id))
         })
     }
 
@@ -262,6 +262,8 @@ impl<'a> Words<'a> {
         let system = self.system;
         let what = if system.as_pair().is_some() {
             "a node, a witness or a gate"
+        } else if system.as_quasi().is_some() {
+            system.kinds_of_participant()
         } else {
             "a replica or a voter"
         };

@@ -29,6 +29,13 @@ pub enum Happening<'a> {
     Event(ParticipantId, Event),
 }
 
+impl Happening<'_> {
+    /// Whether it is a report that comes with nearly every message.
+    pub fn is_routine(self) -> bool {
+        matches!(self, Self::Event(_, Event::Source(_, fate) | Event::Stream(_, fate)) if !fate.is_alarm() && fate != Fate::Recovered)
+    }
+}
+
 /// Is told all that happens, with its time.
 pub type Observer<'a> = &'a mut dyn FnMut(Instant, Happening);
 
@@ -120,11 +127,7 @@ impl<'a> Account<'a> {
                 changes.push((3 * who.index() + 2, Value::Text(system.show_data(source, data))));
                 Action::new(system.name(who), format!("delivers {}", self.label(source, stamp)))
             }
-            Happening::Event(_, Event::Source(_, fate) | Event::Stream(_, fate))
-                if !fate.is_alarm() && fate != Fate::Recovered =>
-            {
-                return;
-            }
+            _ if happening.is_routine() => return,
             Happening::Event(who, event) => {
                 changes.extend(if let Event::Role(new, _) = event {
                     Some(role(who, new.name()))

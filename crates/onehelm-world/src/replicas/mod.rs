@@ -1,7 +1,6 @@
 //! Senders, a network, clocks and faults around replicas and voters: as a model to search, and as one run.
 
 mod account;
-mod mischief;
 mod search;
 mod sim;
 mod trial;
@@ -10,15 +9,12 @@ mod watch;
 pub use account::{Account, Happening, Observer};
 pub use search::OrderModel;
 pub use sim::{Cargo, Flight, Simulation};
-pub use trial::{Failure, Trial, settling};
-pub use watch::{Breach, Tally};
+pub use trial::{Hosted, Trial, calm, settling};
+pub use watch::Breach;
 
 use onehelm_core::replica::{Config, Delivery, Effect, Event, Input, Member, Message};
 use onehelm_core::wire::MAX_LONG_DATAGRAM;
 use onehelm_core::{Instant, ParticipantId};
-
-/// Where a simulation's clocks start: a day in 2020.
-const EPOCH: Instant = Instant::from_nanos(1_600_000_000_000_000_000);
 
 /// An effect that owns its bytes.
 enum Deed {

@@ -3,7 +3,8 @@
 //! Time moves from one instant at which something may change to the next: the ends of each message's
 //! window of arrival, and each replica's deadlines. Between those, no replica can tell one time from another.
 
-use super::{Account, Breach, Deed, EPOCH, Happening, Observer, settling, step};
+use super::{Account, Breach, Deed, Happening, Observer, settling, step};
+use crate::flat::EPOCH;
 use onehelm_check::{Fault, Interner, Model, Property, Step, Successors, Trace};
 use onehelm_core::replica::{Config, Event, Fate, Input, Member, Message, Role};
 use onehelm_core::{Instant, ParticipantId, Span};

@@ -1,12 +1,13 @@
 //! One run of replicas, voters and their senders, in nanoseconds.
 
-use super::watch::{Breach, Tally, Watch};
+use super::watch::{Breach, Watch};
 use super::{Deed, Happening, Observer, step};
+use crate::flat::{Network, Tally};
 use onehelm_controller::{Blueprint, Responder};
 use onehelm_core::pair::Command;
 use onehelm_core::replica::{Delivery, Input, Member, Message, Outlook, Role};
 use onehelm_core::{Instant, ParticipantId, Span};
-use onehelm_system::{Change, Fault, Harm, Replicas, Roster};
+use onehelm_system::{Change, Replicas, Roster};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -48,12 +49,7 @@ pub struct Simulation {
     now: Instant,
     rng: fastrand::Rng,
     hosts: Vec<Host>,
-    /// By arrival, and then in the order of their sending.
-    flights: BTreeMap<(Instant, u64), Flight>,
-    launched: u64,
-    /// The last arrival on each way, which later messages do not pass.
-    tails: BTreeMap<[ParticipantId; 2], Instant>,
-    weather: Vec<Fault>,
+    network: Network<Cargo>,
     /// When each source that is no replica sends next, and in which period that is.
     sendings: BTreeMap<(Instant, u8), u64>,
     crossings: Vec<Flight>,
@@ -74,21 +70,9 @@ impl Simulation {
             ..Host::default()
         };
         let hosts = system.all_ids().map(host).collect();
-        let (flights, tails, weather, sendings, crossings, watch) = Default::default();
-        let mut simulation = Self {
-            system,
-            controller,
-            now,
-            rng,
-            hosts,
-            flights,
-            launched: 0,
-            tails,
-            weather,
-            sendings,
-            crossings,
-            watch,
-        };
+        let (network, sendings, crossings, watch) = Default::default();
+        let mut simulation =
+            Self { system, controller, now, rng, hosts, network, sendings, crossings, watch };
         for (source, sender) in (0..).zip(simulation.system.sources.clone()) {
             if !simulation.system.has_process(sender) {
                 simulation.plan(source, None);
@@ -134,10 +118,7 @@ impl Simulation {
     /// When something next happens by itself.
     pub fn next_event(&self) -> Instant {
         let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
-        let others = [
-            self.flights.keys().next().map(|key| key.0),
-            self.sendings.keys().next().map(|key| key.0),
-        ];
+        let others = [self.network.next_arrival(), self.sendings.keys().next().map(|key| key.0)];
         timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
     }
 
@@ -146,13 +127,8 @@ impl Simulation {
         while self.next_event() <= end {
             let now = self.next_event();
             self.now = now;
-            if let Some(flight) = self
-                .flights
-                .first_entry()
-                .filter(|first| first.key().0 <= now)
-                .map(|first| first.remove())
-            {
-                self.arrive(now, flight, observer);
+            if let Some((ends, cargo)) = self.network.take(now) {
+                self.arrive(now, Flight { ends, cargo }, observer);
             } else if let Some(((_, source), number)) = self
                 .sendings
                 .first_entry()
@@ -192,35 +168,14 @@ impl Simulation {
 
     /// Puts something on its way, and says whether it will arrive.
     pub fn launch(&mut self, flight: Flight) -> bool {
-        let (bounds, [from, to]) = (self.system.bounds, flight.ends);
+        let bounds = self.system.bounds;
         let delay = match flight.cargo {
             Cargo::Datagram(..) => self.between(bounds.min_delay, bounds.max_delay),
             Cargo::Message(_) => {
                 self.between(bounds.min_delay.min(bounds.peer_delay), bounds.peer_delay)
             }
         };
-        let tail = self.tails.entry(flight.ends).or_default();
-        *tail = (*tail).max(self.now + delay);
-        let (mut arrival, mut copies) = (*tail, 1);
-        for fault in &self.weather {
-            match *fault {
-                Fault::Weather(harm, percent, traffic)
-                    if traffic.joins(from, to) && self.rng.u8(..100) < percent =>
-                {
-                    match harm {
-                        Harm::Lose => return false,
-                        Harm::Duplicate => copies = 2,
-                        Harm::Delay(more) => arrival = arrival + more,
-                    }
-                }
-                _ => {}
-            }
-        }
-        for flight in std::iter::repeat_n(flight, copies) {
-            self.launched += 1;
-            self.flights.insert((arrival, self.launched), flight);
-        }
-        true
+        self.network.launch(flight.ends, flight.cargo, self.now + delay, &mut self.rng)
     }
 
     fn arrive(&mut self, at: Instant, flight: Flight, observer: Observer) {
@@ -324,11 +279,9 @@ impl Simulation {
         let is_restart =
             matches!(change, Change::Start(who) if self.hosts[who.index()].member.is_some());
         self.watch.tally.add("faults", (is_fault || is_restart).into());
+        self.network.apply(change);
         match change {
-            Change::Break(fault) => self.weather.push(fault),
-            Change::Mend(fault) => self.weather.retain(|other| *other != fault),
             Change::Heal => {
-                self.weather.clear();
                 let system = self.system.clone();
                 for who in system.all_ids().filter(|&who| system.has_process(who)) {
                     let Host { member, is_remote, .. } = &self.hosts[who.index()];
@@ -345,7 +298,7 @@ impl Simulation {
             Change::Lie(who) => self.hosts[who.index()].lies = true,
             Change::Resume(who) => self.resume(who, observer),
             Change::Ask(who, _) => self.feed(who, Input::Acknowledge, observer),
-            Change::Hang(_) | Change::Lag(_) => {}
+            Change::Break(_) | Change::Mend(_) | Change::Hang(_) | Change::Lag(_) => {}
         }
     }
 

@@ -1,10 +1,11 @@
 //! Seeded runs under a scenario or random faults.
 
-use super::mischief::Mischief;
-use super::{Breach, EPOCH, Observer, Simulation, Tally};
+use super::{Breach, Observer, Simulation};
+use crate::flat::{self, EPOCH, Failure, Menu, Tally};
 use onehelm_controller::Blueprint;
+use onehelm_core::pair::Rejoin;
 use onehelm_core::{Instant, Span};
-use onehelm_system::{Change, Replicas, Roster, Scenario};
+use onehelm_system::Replicas;
 use std::sync::Arc;
 
 /// How long it takes at most until replicas that have started are all active.
@@ -12,73 +13,56 @@ pub fn settling(system: &Replicas) -> Span {
     system.config.horizon + system.config.wait + system.config.beat * 20
 }
 
-/// What is run, but for the seed.
-#[derive(Clone, Copy)]
-pub struct Trial<'a> {
-    /// The system.
-    pub system: &'a Arc<Replicas>,
-    /// What its replicas host, unless they only forward.
-    pub controller: Option<Blueprint>,
-    /// What happens to it.
-    pub scenario: &'a Scenario,
-    /// For how long, from the scenario's time zero.
-    pub duration: Span,
-    /// Asked now and then. True cuts the run short.
-    pub is_called_off: &'a (dyn Fn() -> bool + Sync),
+/// Seeded runs of replicas.
+pub type Trial<'a> = flat::Trial<'a, Hosted<'a>>;
+
+/// Replicas, and what they host unless they only forward.
+pub type Hosted<'a> = (&'a Arc<Replicas>, Option<Blueprint>);
+
+/// Long enough for the aftermath of a fault.
+pub fn calm(system: &Replicas) -> Span {
+    settling(system) + system.longest_period() * 4
 }
 
-/// How a run failed first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Failure {
-    /// Its seed.
-    pub seed: u64,
-    /// What went wrong.
-    pub breach: Breach,
-    /// When, from time zero.
-    pub at: Span,
+fn menu(system: &Replicas) -> Menu<'_> {
+    let (config, replicas) = (&system.config, Vec::from_iter(system.replica_ids()));
+    let to_peers = replicas.iter().flat_map(|&from| replicas.iter().map(move |&to| [from, to]));
+    let streams = (0..)
+        .zip(&system.sources)
+        .flat_map(|(source, &from)| system.receivers_of(source).map(move |to| [from, to]));
+    Menu {
+        faults: &system.faults,
+        ways: streams.chain(to_peers).filter(|[from, to]| from != to).collect(),
+        whiles: [config.wait, config.beat * 10, system.longest_period() * 4],
+        settling: settling(system),
+        acknowledged: if config.rejoin == Rejoin::Acknowledge {
+            replicas.clone()
+        } else {
+            Vec::new()
+        },
+        victims: replicas,
+    }
 }
 
 impl Trial<'_> {
-    /// When every run starts.
-    pub const START: Instant = EPOCH;
-
-    /// Long enough for a scenario's aftermath, or for many random faults.
-    pub fn usual_duration(system: &Replicas, scenario: &Scenario) -> Span {
-        let calm = settling(system) + system.longest_period() * 4;
-        scenario.length() + calm * if scenario.open_ended { 100 } else { 1 }
-    }
-
     /// The scenario's time zero.
     pub fn zero(&self) -> Instant {
-        EPOCH + if self.scenario.cold { Span::ZERO } else { settling(self.system) }
+        self.zero_after(settling(self.subject.0))
     }
 
     /// Makes the run of that seed. It goes on after a breach, to show how the replicas recover.
-    pub fn run(&self, seed: u64, observer: Observer) -> (Simulation, Tally, Option<Failure>) {
-        let (system, zero, scenario) = (self.system, self.zero(), self.scenario);
-        let mut simulation = Simulation::new(system.clone(), self.controller, seed, EPOCH);
-        for who in system.all_ids().filter(|&who| system.has_process(who) && !scenario.cold) {
-            simulation.apply(Change::Start(who), observer);
-        }
-        let random = scenario.open_ended.then(|| Mischief::new(system, seed, scenario.length()));
-        let cues = scenario.cues.iter().copied().chain(random.into_iter().flatten());
-        let cues =
-            cues.take_while(|(at, _)| *at <= self.duration).map(|(at, change)| (at, Some(change)));
-        let mut now = EPOCH;
-        for (at, change) in cues.chain([(self.duration, None)]) {
-            while now < zero + at && !(self.is_called_off)() {
-                now = (zero + at).min(now + system.config.beat * 100);
-                simulation.run_until(now, observer);
-            }
-            if now < zero + at {
-                break;
-            }
+    pub fn run(
+        &self,
+        seed: u64,
+        observer: Observer,
+    ) -> (Simulation, Tally, Option<Failure<Breach>>) {
+        let (system, controller) = self.subject;
+        let mut simulation = Simulation::new(system.clone(), controller, seed, EPOCH);
+        let end = self.perform(&**system, menu(system), seed, |now, change| {
+            simulation.run_until(now, observer);
             change.into_iter().for_each(|change| simulation.apply(change, observer));
-        }
-        let (mut tally, breach) = simulation.findings();
-        tally.add("runs", 1);
-        tally.add("failures", breach.is_some().into());
-        tally.add("simulated_us", (now - zero).nanos() / 1_000);
-        (simulation, tally, breach.map(|(at, breach)| Failure { seed, breach, at: at - zero }))
+        });
+        let (tally, failure) = flat::conclude(simulation.findings(), seed, [self.zero(), end]);
+        (simulation, tally, failure)
     }
 }

@@ -1,9 +1,12 @@
-//! Holds what replicas and voters deliver against each other, and adds runs up.
+//! Holds what replicas and voters deliver against each other.
+//!
+//! It counts each [`Fate`] by its name, and `published`, `compared` (deliveries held against another replica's),
+//! `disagreements`, `silences` and `joins`.
 
+use crate::flat::Tally;
 use onehelm_core::replica::{Event, Fate, Method, Role};
 use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::{Replicas, Roster};
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// Older messages are forgotten, so that a long run needs no more memory than a short one.
@@ -30,33 +33,6 @@ impl Breach {
                 "the controller's `is_safe` is false, or its outputs or its state cannot be used"
             }
         }
-    }
-}
-
-/// What runs add up to.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Tally(BTreeMap<String, u64>);
-
-impl Tally {
-    /// A count: of a [`Fate`] by its name, or of `runs`, `failures`, `simulated_us`, `faults`, `published`,
-    /// `compared` (deliveries held against another replica's), `disagreements`, `silences` or `joins`.
-    pub fn get(&self, name: &str) -> u64 {
-        self.0.get(name).copied().unwrap_or(0)
-    }
-
-    pub(super) fn add(&mut self, name: &str, count: u64) {
-        match self.0.get_mut(name) {
-            Some(sum) => *sum = sum.saturating_add(count),
-            None => _ = self.0.insert(name.into(), count),
-        }
-    }
-
-    /// Both together.
-    #[must_use]
-    pub fn merge(mut self, other: &Self) -> Self {
-        other.0.iter().for_each(|(name, count)| self.add(name, *count));
-        self
     }
 }
 

@@ -1,7 +1,8 @@
 //! `onehelm lab`
 
+mod flat;
 pub(crate) mod stage;
-pub(crate) mod typed;
+mod typed;
 
 use crate::cli::SystemArgs;
 use crate::drawing::DrawingArgs;
@@ -132,10 +133,10 @@ impl LabArgs {
 pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let system = args.system.load()?;
     system.roster().site().warnings.iter().for_each(complain);
+    let controller = Blueprint::choose(controller, &system)?;
     let AnySystem::Pair(system) = system else {
-        return crate::replicas::lab::run(args, controller);
+        return flat::run(args, controller);
     };
-    controller.map(|controller| controller.check(system.application.as_ref())).transpose()?;
     let (scenario, cast) = (args.scenario(&*system)?, args.cast(controller));
     let mut stage =
         Stage::new(&args.system.file, &args.system.overrides, stage::scratch_dir()?, &cast)?;

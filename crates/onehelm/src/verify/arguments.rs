@@ -23,6 +23,9 @@ pub(crate) struct CheckArgs {
     /// Write the faults of a system's first counterexample, for `sim`, `lab` or `check`
     #[arg(long, value_name = "FILE")]
     pub save_scenario: Option<PathBuf>,
+    /// Write the inputs of a Lustre program's first counterexample, for `sim --inputs`
+    #[arg(long, value_name = "FILE.csv")]
+    pub save_inputs: Option<PathBuf>,
     /// Write the whole state space for Graphviz, if it has at most 5,000 states
     #[arg(long, value_name = "GRAPH.dot")]
     pub dot: Option<PathBuf>,
@@ -38,7 +41,10 @@ pub(crate) struct SimArgs {
     /// How many runs to make, each with the next seed
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
     pub runs: u64,
-    /// The most steps in one run of a Rebeca model
+    /// A Lustre program's inputs, with a column for each and a row for each tick; `-` is standard input
+    #[arg(long, value_name = "FILE.csv")]
+    pub inputs: Option<PathBuf>,
+    /// The most steps in one run of a Rebeca model or a Lustre program
     #[arg(long, value_name = "N", default_value_t = 1_000)]
     pub steps: u64,
     /// The simulated time of one run of a system [default: 2,000 leases, or what the scenario needs]
@@ -60,13 +66,26 @@ pub(crate) struct SimArgs {
     pub save_scenario: Option<PathBuf>,
 }
 
+impl SimArgs {
+    pub(super) fn refuse_what_is_for_systems(&self) -> crate::Result<()> {
+        let given = [
+            ("--duration", self.duration.is_some()),
+            ("--events", self.events.is_some()),
+            ("--save-scenario", self.save_scenario.is_some()),
+        ];
+        given.into_iter().try_for_each(|(option, is_given)| {
+            super::refuse_unless(!is_given, option, "a system file")
+        })
+    }
+}
+
 #[derive(Args)]
 pub(crate) struct SweepArgs {
     #[command(flatten)]
     pub model: ModelArgs,
     #[command(flatten)]
     pub search: SearchArgs,
-    /// The setting or `env` to vary, and its values, both ends included. Times are in ms unless they say
+    /// The setting, `env` or `const` to vary, and its values, both ends included. Times are in ms unless they say
     #[arg(long, value_name = "NAME=LO..HI", value_parser = parse_range)]
     pub vary: Vary,
     /// Check only the I-th of N parts of the values. `merge` joins what `--json` prints of them
@@ -93,7 +112,7 @@ pub(crate) struct MergeArgs {
 
 #[derive(Args)]
 pub(crate) struct ModelArgs {
-    /// A system file (`.toml`) or a Rebeca model (`.rebeca`)
+    /// A system file (`.toml`), a Rebeca model (`.rebeca`) or a Lustre program (`.lus`)
     pub file: PathBuf,
     /// Faults at given times, in place of a system's `[faults]`
     #[arg(long, value_name = "FILE")]
@@ -101,7 +120,10 @@ pub(crate) struct ModelArgs {
     /// A Rebeca model's properties [default: the `.property` file beside it]
     #[arg(long, value_name = "FILE")]
     pub property: Option<PathBuf>,
-    /// Replace a setting, an `env` or a `featurevar`, as in `--set faults.max=1`
+    /// A Lustre program's main node [default: the one marked `--%MAIN`, or else the last]
+    #[arg(long, value_name = "NAME")]
+    pub node: Option<String>,
+    /// Replace a setting, an `env`, a `featurevar` or a `const`, as in `--set faults.max=1`
     #[arg(long = "set", value_name = "NAME=VALUE")]
     pub overrides: Vec<String>,
     /// [default: timed if the model uses time or priorities]

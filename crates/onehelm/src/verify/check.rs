@@ -1,19 +1,16 @@
 //! `onehelm check`
 
-use super::model::{self, Files, Group, Pair, Subject, refuse_unless};
-use super::proofs;
+use super::model::{self, Files, Subject, refuse_unless};
+use super::searches::{Findings, search};
 use super::words::{self, number};
 use super::{CheckArgs, exit_code};
 use crate::Result;
 use crate::output::{complain, say, write};
-use onehelm_check::{
-    Kind, Limit, Model, Options, Outcome, Trace, Verdict, Violation, check, diagram,
-};
+use onehelm_check::{Limit, Model, Options, Outcome, Verdict, diagram};
 use onehelm_controller::Blueprint;
-use onehelm_report::{Map, Page, dot, inert, story};
+use onehelm_report::{Page, dot, inert, story};
 use onehelm_source::Diagnostic;
-use onehelm_world::replicas::OrderModel;
-use onehelm_world::{Bounds, Explanation, PairModel, harden};
+use onehelm_world::Bounds;
 use serde_json::{Value, json};
 use std::path::Path;
 use std::process::ExitCode;
@@ -23,141 +20,45 @@ const MAX_DOT_STATES: u64 = 5_000;
 const ZENO: &str =
     "Time can stand still for ever, in a cycle of steps that take none (a Zeno cycle).";
 
-/// What a search of any kind of model found.
-struct Findings {
-    outcome: Outcome,
-    seconds: f64,
-    /// The kind of model.
-    kind: String,
-    /// For a system: what the verdict covers, and the path that is drawn.
-    bounds: Option<Bounds>,
-    coverage: Vec<(&'static str, String)>,
-    shown: Option<(Trace, Option<Map>)>,
-    scenario: Option<String>,
-}
-
 pub(crate) fn run(args: &CheckArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let started = Instant::now();
     let subject = Files::read(&args.model, controller)?.load()?;
+    refuse_unless(
+        args.dot.is_none() || matches!(subject, Subject::Rebeca(_)),
+        "--dot",
+        "a Rebeca model",
+    )?;
+    refuse_unless(
+        args.save_scenario.is_none() || matches!(subject, Subject::Pair(_)),
+        "--save-scenario",
+        "a pair's system file",
+    )?;
+    refuse_unless(
+        args.save_inputs.is_none() || matches!(subject, Subject::Lustre(_)),
+        "--save-inputs",
+        "a Lustre program",
+    )?;
     let options = model::options(&args.model, Some(&args.search))?;
-    let findings = match subject {
-        Subject::Rebeca(model) => {
-            refuse_unless(args.save_scenario.is_none(), "--save-scenario", "a system file")?;
-            let outcome = check(&*model, &options);
-            let (seconds, kind) = (started.elapsed().as_secs_f64(), model.dialect().to_string());
-            let findings = Findings {
-                outcome,
-                seconds,
-                kind,
-                bounds: None,
-                coverage: Vec::new(),
-                shown: None,
-                scenario: None,
-            };
-            findings.publish(args, &options)?;
-            args.dot.iter().try_for_each(|path| export(&*model, options.clone(), path))?;
-            findings
-        }
-        Subject::Pair(pair) => {
-            refuse_unless(args.dot.is_none(), "--dot", "a Rebeca model")?;
-            let findings = search_pair(*pair, &options);
-            findings.publish(args, &options)?;
-            findings
-        }
-        Subject::Replicas(group) => {
-            refuse_unless(args.dot.is_none(), "--dot", "a Rebeca model")?;
-            refuse_unless(args.save_scenario.is_none(), "--save-scenario", "a pair")?;
-            let findings = search_replicas(*group, &options)?;
-            findings.publish(args, &options)?;
-            findings
-        }
-    };
+    let findings = search(&subject, &options)?;
+    findings.publish(args, &options, started.elapsed().as_secs_f64())?;
+    if let (Subject::Rebeca(model), Some(path)) = (&subject, &args.dot) {
+        export(&**model, options, path)?;
+    }
     Ok(exit_code(findings.outcome.verdict))
 }
 
-/// The outcome for any kind of model.
-pub(super) fn search(subject: Subject, options: &Options) -> Result<Outcome> {
-    Ok(match subject {
-        Subject::Rebeca(model) => check(&*model, options),
-        Subject::Pair(pair) => search_pair(*pair, options).outcome,
-        Subject::Replicas(group) => search_replicas(*group, options)?.outcome,
-    })
-}
-
-fn search_replicas(group: Group, options: &Options) -> Result<Findings> {
-    refuse_unless(
-        group.scenario.is_none(),
-        "--scenario",
-        "`sim` and `lab`, where there are replicas",
-    )?;
-    let (started, kind) = (Instant::now(), format!("{} replicas", group.system.config.replicas));
-    let model = OrderModel::new(group.system);
-    let mut outcome = check(&model, options);
-    outcome.violations.sort_by_key(|violation| violation.fault.name != "SameOrder");
-    for Violation { fault, trace, .. } in &mut outcome.violations {
-        fault.detail = OrderModel::failure(&fault.name).unwrap_or(&fault.detail).into();
-        *trace = model.explain(trace);
-    }
-    let witness = outcome.witnesses.last().filter(|_| outcome.violations.is_empty());
-    let shown = witness.map(|(_, trace)| (model.explain(trace), None));
-    let seconds = started.elapsed().as_secs_f64();
-    Ok(Findings {
-        outcome,
-        seconds,
-        kind,
-        bounds: None,
-        coverage: model.bounds(),
-        shown,
-        scenario: None,
-    })
-}
-
-fn search_pair(pair: Pair, options: &Options) -> Findings {
-    let (started, mut options) = (Instant::now(), options.clone());
-    let proved = proofs::prove_all(&pair, &options);
-    options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
-    let (system, is_scripted) = (&pair.system, pair.scenario.is_some());
-    let model = PairModel::new(system.clone(), pair.scenario);
-    let mut outcome = check(&model, &options);
-    let seconds = started.elapsed().as_secs_f64();
-
-    // Two primaries are the worst news, however long the way to them.
-    outcome.violations.sort_by_key(|violation| violation.fault.name != "NoDualPrimary");
-    let first =
-        outcome.violations.first().filter(|violation| violation.fault.kind == Kind::Assertion);
-    let counterexample = first.map(|violation| model.explain(&violation.trace));
-    let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.clone());
-    let scenario = scenario
-        .map(|found| if is_scripted { found } else { harden(system, found) }.to_text(system));
-    let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
-    let witness = witness.filter(|_| proved.iter().all(|(_, part)| part.violations.is_empty()));
-    let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
-    let shown = shown.map(|Explanation { account, .. }| (account.trace, Some(account.map)));
-    for violation in &mut outcome.violations {
-        violation.fault.detail =
-            model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
-        violation.trace = model.explain(&violation.trace).account.headlines;
-    }
-    let mut coverage = model.bounds().in_words();
-    for (covered, part) in proved {
-        coverage.push(covered);
-        proofs::absorb(&mut outcome, part);
-    }
-    let kind = format!("a pair under {}", system.pair.arbitration);
-    Findings { outcome, seconds, kind, bounds: Some(model.bounds()), coverage, shown, scenario }
-}
-
 impl Findings {
-    fn publish(&self, args: &CheckArgs, options: &Options) -> Result<()> {
+    fn publish(&self, args: &CheckArgs, options: &Options, seconds: f64) -> Result<()> {
         model::clear_progress(options);
-        let Self { outcome, seconds, kind, .. } = self;
+        let Self { outcome, kind, .. } = self;
+        self.warnings.iter().for_each(complain);
         let (states, transitions) = (number(outcome.states), number(outcome.transitions));
         let counts =
             format!("{states} states and {transitions} transitions in {seconds:.2} s ({kind})");
         let bounds = &self.coverage;
         let first = outcome.violations.first();
         if args.model.json {
-            let mut json = words::outcome_json(outcome, *seconds);
+            let mut json = words::outcome_json(outcome, seconds);
             json["trace"] = first.map(|violation| words::trace_json(&violation.trace)).into();
             if let Some(bounds) = &self.bounds {
                 (json["bounds"], json["scenario"]) =
@@ -165,14 +66,19 @@ impl Findings {
             } else if !bounds.is_empty() {
                 json["bounds"] = json!({"words": Value::from_iter(bounds.iter().cloned())});
             }
+            if let Some(inputs) = &self.inputs {
+                json["inputs"] = inputs.clone().into();
+            }
             say(json);
         } else {
             tell(outcome, self.scenario.as_deref());
             bounds.iter().for_each(|(name, bound)| say(format_args!("  {name:10} {bound}")));
             say(format_args!("{}: {counts}", outcome.verdict));
         }
-        if let Some((path, scenario)) = args.save_scenario.as_ref().zip(self.scenario.as_ref()) {
-            write(path, scenario)?;
+        for (path, text) in
+            [(&args.save_scenario, &self.scenario), (&args.save_inputs, &self.inputs)]
+        {
+            path.iter().zip(text).try_for_each(|(path, text)| write(path, text))?;
         }
 
         let title = format!(
@@ -260,7 +166,7 @@ fn tell(outcome: &Outcome, mut scenario: Option<&str>) {
     outcome
         .properties
         .iter()
-        .for_each(|(name, verdict)| say(format_args!("{name:width$}  {verdict}")));
+        .for_each(|(name, verdict)| say(inert(&format!("{name:width$}  {verdict}"))));
     why_incomplete(outcome).iter().for_each(|line| say(inert(line)));
 }
 
@@ -279,7 +185,7 @@ fn why_incomplete(outcome: &Outcome) -> Vec<String> {
             .into_iter()
             .chain(outcome.growing.iter().map(words::growth))
             .collect(),
-        None if is_undecided => vec![
+        None if is_undecided && !outcome.violations.is_empty() => vec![
             "What follows a step that goes wrong is unknown, so other properties stay undecided."
                 .into(),
         ],

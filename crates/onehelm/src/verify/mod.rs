@@ -2,14 +2,16 @@
 
 mod arguments;
 pub(crate) mod check;
+mod flat;
 pub(crate) mod merge;
 mod model;
 mod proofs;
 mod runs;
+mod searches;
 mod shard;
 pub(crate) mod sim;
-mod streams;
 pub(crate) mod sweep;
+mod ticks;
 mod walks;
 mod words;
 
@@ -21,7 +23,7 @@ use crate::{INCOMPLETE, VIOLATED};
 use onehelm_check::Verdict;
 use std::process::ExitCode;
 
-fn exit_code(verdict: Verdict) -> ExitCode {
+pub(crate) fn exit_code(verdict: Verdict) -> ExitCode {
     match verdict {
         Verdict::Satisfied => ExitCode::SUCCESS,
         Verdict::Violated => ExitCode::from(VIOLATED),

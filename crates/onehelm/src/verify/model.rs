@@ -6,13 +6,16 @@ use crate::Result;
 use crate::output::complain;
 use onehelm_check::{Options, Progress};
 use onehelm_controller::Blueprint;
+use onehelm_lustre::Program;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{AnySystem, Replicas, Scenario, System};
+use onehelm_system::{AnySystem, Quasi, Replicas, Scenario, System};
 use sha2::{Digest, Sha256};
+use std::cell::OnceCell;
 use std::fmt::Debug;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 const MAX_FILE_BYTES: u64 = 4 * 1024 * 1024;
 
@@ -23,12 +26,22 @@ pub(super) struct Files<'a> {
     model: Source,
     /// A system's scenario, or a Rebeca model's properties.
     companion: Option<Source>,
+    /// The texts of the Lustre files that the first load has come upon.
+    programs: OnceCell<Vec<String>>,
 }
 
 pub(super) enum Subject {
     Rebeca(Box<Rebeca>),
+    Lustre(Arc<Program>),
     Pair(Box<Pair>),
     Replicas(Box<Group>),
+    Quasi(Box<Setting<Quasi>>),
+}
+
+impl Subject {
+    pub(super) fn is_system(&self) -> bool {
+        !matches!(self, Self::Rebeca(_) | Self::Lustre(_))
+    }
 }
 
 pub(super) type Pair = Setting<System>;
@@ -55,27 +68,27 @@ fn sibling_properties(model: &Path) -> Option<PathBuf> {
 
 impl<'a> Files<'a> {
     pub(super) fn read(args: &'a ModelArgs, controller: Option<Blueprint>) -> Result<Self> {
-        let file = args.file.display();
-        let companion = if has_extension(&args.file, "toml") {
-            refuse_unless(
-                args.property.is_none() && args.dialect.is_none(),
-                "--property` or `--dialect",
-                "a Rebeca model",
-            )?;
-            args.scenario.clone()
-        } else if has_extension(&args.file, "rebeca") {
-            refuse_unless(args.scenario.is_none(), "--scenario", "a system file")?;
-            args.property.clone().or_else(|| sibling_properties(&args.file))
-        } else {
-            let cause = format!("{file} is not a model that can be checked");
-            return Err(
-                Diagnostic::error(cause).fix("name a file that ends in `.toml` or `.rebeca`")
-            );
-        };
+        let [is_system, is_rebeca, is_lustre] =
+            ["toml", "rebeca", "lus"].map(|extension| has_extension(&args.file, extension));
+        if !(is_system || is_rebeca || is_lustre) {
+            let cause = format!("{} is not a model that can be checked", args.file.display());
+            return Err(Diagnostic::error(cause)
+                .fix("name a file that ends in `.toml`, `.rebeca` or `.lus`"));
+        }
+        refuse_unless(
+            is_rebeca || (args.property.is_none() && args.dialect.is_none()),
+            "--property` or `--dialect",
+            "a Rebeca model",
+        )?;
+        refuse_unless(is_system || args.scenario.is_none(), "--scenario", "a system file")?;
+        refuse_unless(is_lustre || args.node.is_none(), "--node", "a Lustre program")?;
+        let sibling = || sibling_properties(&args.file).filter(|_| is_rebeca);
+        let companion = args.scenario.clone().or(args.property.clone()).or_else(sibling);
         let read = |path: &Path| Source::read(path, MAX_FILE_BYTES);
         Ok(Self {
             args,
             controller,
+            programs: OnceCell::new(),
             model: read(&args.file)?,
             companion: companion.as_deref().map(read).transpose()?,
         })
@@ -85,31 +98,42 @@ impl<'a> Files<'a> {
     pub(super) fn load_with(&self, setting: Option<String>) -> Result<(Subject, Vec<Diagnostic>)> {
         let args = self.args;
         let overrides = args.overrides.iter().cloned().chain(setting).collect::<Vec<_>>();
+        let dir = args.file.parent().unwrap_or(Path::new(""));
         if has_extension(&args.file, "toml") {
-            let system = AnySystem::parse(
-                self.model.clone(),
-                args.file.parent().unwrap_or(Path::new("")),
-                &overrides,
-            )?;
+            let system = AnySystem::parse(self.model.clone(), dir, &overrides)?;
             let scenario = self
                 .companion
                 .as_ref()
                 .map(|source| Scenario::parse(source, system.roster()))
                 .transpose()?;
-            let (warnings, controller) = (system.roster().site().warnings.clone(), self.controller);
+            let (warnings, controller) = (
+                system.roster().site().warnings.clone(),
+                Blueprint::choose(self.controller, &system)?,
+            );
+            self.programs.get_or_init(|| {
+                system.programs().iter().flat_map(|program| program.texts.clone()).collect()
+            });
             let subject = match system {
                 AnySystem::Pair(system) => {
-                    controller
-                        .map(|controller| controller.check(system.application.as_ref()))
-                        .transpose()?;
                     Subject::Pair(Setting { system: *system, scenario, controller }.into())
                 }
                 AnySystem::Replicas(system) => {
-                    controller.map(|controller| controller.check_streams(&system)).transpose()?;
                     Subject::Replicas(Setting { system: *system, scenario, controller }.into())
+                }
+                AnySystem::Quasi(system) => {
+                    Subject::Quasi(Setting { system: *system, scenario, controller }.into())
                 }
             };
             return Ok((subject, warnings));
+        }
+        if has_extension(&args.file, "lus") {
+            let (program, warnings) = onehelm_lustre::load(
+                &self.model,
+                dir,
+                &onehelm_lustre::Settings { node: args.node.clone(), overrides },
+            )?;
+            self.programs.get_or_init(|| program.texts.clone());
+            return Ok((Subject::Lustre(program.into()), warnings));
         }
         let settings = Settings {
             dialect: args.dialect.map(|dialect| match dialect {
@@ -134,9 +158,15 @@ impl<'a> Files<'a> {
     }
 
     /// The same wherever the same work is asked of the same files. `work` is all else that it depends on.
+    /// A load must come first.
     pub(super) fn fingerprint(&self, work: impl Debug) -> String {
-        let ModelArgs { overrides, dialect, semantics, .. } = self.args;
-        let texts = (self.model.text(), self.companion.as_ref().map(Source::text));
+        let ModelArgs { overrides, dialect, semantics, node, .. } = self.args;
+        let texts = (
+            self.model.text(),
+            self.companion.as_ref().map(Source::text),
+            self.programs.get(),
+            node,
+        );
         let all = format!(
             "{:?}",
             (

@@ -2,7 +2,7 @@
 
 use super::model::Pair;
 use crate::output::complain;
-use onehelm_check::{Options, Outcome, Verdict, check};
+use onehelm_check::{Options, Outcome, check};
 use onehelm_source::Diagnostic;
 use onehelm_world::{ControllerModel, GateModel, Proof, ReplicationModel};
 
@@ -26,7 +26,7 @@ pub(super) fn prove_all(pair: &Pair, options: &Options) -> Vec<Proved> {
         ControllerModel::new(controller, application).inspect_err(warn).ok()
     });
     let mut capped = options.clone();
-    capped.max_states = options.max_states.or(Some(USUAL_CONTROLLER_STATES));
+    capped.usual_states = Some(USUAL_CONTROLLER_STATES);
     let all = [
         ReplicationModel::new(&pair.system).map(|model| prove(&model, options)),
         gate.map(|model| prove(&model, options)),
@@ -41,17 +41,4 @@ fn prove(model: &impl Proof, options: &Options) -> Proved {
         fault.detail = model.failure(&fault.name).unwrap_or(&fault.detail).into();
     }
     (model.bounds(), outcome)
-}
-
-/// Adds the outcome of another search.
-pub(super) fn absorb(whole: &mut Outcome, part: Outcome) {
-    if whole.verdict != Verdict::Violated && part.verdict != Verdict::Satisfied {
-        whole.verdict = part.verdict;
-    }
-    whole.properties.extend(part.properties);
-    whole.violations.extend(part.violations);
-    whole.growing.extend(part.growing);
-    whole.states += part.states;
-    whole.transitions += part.transitions;
-    whole.limit = whole.limit.or(part.limit);
 }

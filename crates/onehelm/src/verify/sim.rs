@@ -3,12 +3,12 @@
 use super::model::{Files, Subject};
 use super::shard::Part;
 use super::words::number;
-use super::{SimArgs, exit_code, runs, streams, walks};
+use super::{SimArgs, exit_code, flat, refuse_unless, runs, ticks, walks};
 use crate::Result;
 use onehelm_check::Verdict;
 use onehelm_controller::Blueprint;
 use onehelm_report::inert;
-use onehelm_world::{Tally, replicas};
+use onehelm_world::Tally;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::ops::Range;
@@ -24,7 +24,7 @@ pub(super) struct Results {
     /// That run's, or else that of the run that is shown.
     pub seed: u64,
     pub limit: Option<String>,
-    /// For a Rebeca model.
+    /// For a Rebeca model or a Lustre program.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steps: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -34,9 +34,9 @@ pub(super) struct Results {
     pub tally: Option<Tally>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shrunk: Option<Shrunk>,
-    /// For replicas.
+    /// For any other system.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub counts: Option<replicas::Tally>,
+    pub counts: Option<onehelm_world::flat::Tally>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -55,6 +55,12 @@ pub(super) struct Shrunk {
 
 pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let files = Files::read(&args.model, controller)?;
+    let subject = files.load()?;
+    refuse_unless(
+        args.inputs.is_none() || matches!(subject, Subject::Lustre(_)),
+        "--inputs",
+        "a Lustre program",
+    )?;
     let part = Part::new(
         "sim",
         files.fingerprint((args.seed, args.runs, args.steps, args.duration)),
@@ -62,10 +68,12 @@ pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitC
     );
     let Range { start, end } = part.shard.stretch(args.runs);
     let seeds = args.seed.saturating_add(start)..args.seed.saturating_add(end);
-    let results = match files.load()? {
+    let results = match subject {
         Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
         Subject::Pair(pair) => runs::run(args, *pair, part, seeds)?,
-        Subject::Replicas(group) => streams::run(args, *group, part, seeds)?,
+        Subject::Lustre(program) => ticks::run(args, &program, part, seeds)?,
+        Subject::Replicas(group) => flat::of_replicas(args, *group, part, seeds)?,
+        Subject::Quasi(units) => flat::of_units(args, *units, part, seeds)?,
     };
     Ok(results.exit_code())
 }
@@ -140,7 +148,7 @@ impl Results {
         lines.extend(self.counts.iter().flat_map(|counts| {
             [simulated(counts.get("simulated_us"), counts.get("faults"))]
                 .into_iter()
-                .chain(crate::replicas::statistics(counts))
+                .chain(crate::counts::statistics(counts))
         }));
         lines.push(inert(&match (&self.violation, &self.limit) {
             (Some(Violation { kind, name, detail }), _) => {

@@ -1,8 +1,8 @@
 //! `onehelm sweep`
 
 use super::arguments::Vary;
-use super::check::search;
-use super::model::{self, Files, Subject};
+use super::model::{self, Files};
+use super::searches::search;
 use super::shard::Part;
 use super::words::{self, number};
 use super::{SweepArgs, exit_code};
@@ -32,7 +32,7 @@ pub(crate) fn run(args: &SweepArgs, controller: Option<Blueprint>) -> Result<Exi
         (Files::read(&args.model, controller)?, model::options(&args.model, Some(&args.search))?);
     let load_in = |unit: &str, value: i64| files.load_with(Some(format!("{name}={value}{unit}")));
     let is_time = load_in(unit, *values.end()).is_err()
-        && matches!(load_in("ms", *values.end()), Ok((Subject::Pair(_) | Subject::Replicas(_), _)));
+        && load_in("ms", *values.end()).is_ok_and(|(subject, _)| subject.is_system());
     let unit = if unit.is_empty() && is_time { "ms" } else { unit };
     // A value that does not fit is bad input, and should not turn up after a long wait.
     load_in(unit, *values.start()).and(load_in(unit, *values.end()))?.1.iter().for_each(complain);
@@ -46,7 +46,7 @@ pub(crate) fn run(args: &SweepArgs, controller: Option<Blueprint>) -> Result<Exi
     }
     for value in mine {
         let started = Instant::now();
-        let outcome = search(load_in(unit, value)?.0, &options)?;
+        let outcome = search(&load_in(unit, value)?.0, &options)?.outcome;
         model::clear_progress(&options);
         let mut result = words::outcome_json(&outcome, started.elapsed().as_secs_f64());
         result["value"] = value.into();

@@ -1,7 +1,7 @@
 //! `onehelm sim` for a Rebeca model.
 
 use super::SimArgs;
-use super::model::{self, refuse_unless};
+use super::model;
 use super::shard::Part;
 use super::sim::{Results, Violation};
 use super::words;
@@ -18,13 +18,7 @@ pub(super) fn run(
     part: Part,
     seeds: Range<u64>,
 ) -> Result<Results> {
-    let for_systems =
-        [args.duration.is_some(), args.events.is_some(), args.save_scenario.is_some()];
-    for (option, is_given) in
-        ["--duration", "--events", "--save-scenario"].into_iter().zip(for_systems)
-    {
-        refuse_unless(!is_given, option, "a system file")?;
-    }
+    args.refuse_what_is_for_systems()?;
     let options = model::options(&args.model, None)?;
     let walk = seeds
         .clone()

@@ -1,18 +1,18 @@
-//! `onehelm lab` for replicas.
+//! `onehelm lab` for replicas and for units.
 
-use super::statistics;
-use crate::lab::stage::{Halt, Played, prepare, scratch_dir};
-use crate::lab::typed::{self, Typist};
-use crate::lab::{LabArgs, PATIENCE};
+use super::stage::{Halt, Played, prepare, scratch_dir};
+use super::typed::{self, Typist};
+use super::{LabArgs, PATIENCE};
+use crate::counts::statistics;
 use crate::output::say;
 use crate::{Result, signals};
 use onehelm_controller::Blueprint;
 use onehelm_core::Span;
-use onehelm_lab::{ReplicaLab, monotonic_ns};
+use onehelm_lab::{FlatLab, monotonic_ns};
 use onehelm_report::{Page, inert};
 use onehelm_source::Diagnostic;
-use onehelm_system::{AnySystem, Change, Replicas, Roster, Scenario};
-use onehelm_world::replicas::{Account, Trial, settling};
+use onehelm_system::{Change, Roster, Scenario};
+use onehelm_world::flat::usual_duration;
 use serde_json::json;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -22,9 +22,8 @@ use std::time::{Duration, Instant};
 const POLL: Span = Span::from_millis(10);
 
 struct Stage<'a> {
-    lab: ReplicaLab,
-    system: &'a Replicas,
-    account: Option<Account<'a>>,
+    lab: FlatLab<'a>,
+    system: &'a dyn Roster,
     interrupted: Arc<AtomicBool>,
     is_narrated: bool,
     opened_ns: u64,
@@ -34,49 +33,44 @@ struct Stage<'a> {
 
 pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitCode> {
     let (cast, dir) = (args.cast(controller), scratch_dir()?);
-    let (AnySystem::Replicas(system), setup) =
-        prepare(&args.system.file, &args.system.overrides, dir.path(), &cast)?
-    else {
-        return Err(Diagnostic::error("the system file has changed while it was read"));
-    };
-    let system: Arc<Replicas> = system.into();
-    controller.iter().try_for_each(|controller| controller.check_streams(&system))?;
-    let (scenario, events) = (args.scenario(&*system)?, args.event_log()?);
+    let (system, setup) = prepare(&args.system.file, &args.system.overrides, dir.path(), &cast)?;
+    let (scenario, events) = (args.scenario(system.roster())?, args.event_log()?);
     let is_attended = !setup.awaited.is_empty();
     let mut stage = Stage {
         interrupted: signals::interruption_or_hangup()?,
-        lab: ReplicaLab::open(system.clone(), system.site.keys()?.0, setup)?,
-        system: &system,
-        account: cast.keeps_account.then(|| Account::new(&system, onehelm_runtime::wall())),
+        lab: FlatLab::open(&system, setup)?,
+        system: system.roster(),
         is_narrated: cast.is_narrated,
         opened_ns: monotonic_ns(),
         narrated: 0,
     };
     args.invite(stage.lab.address());
-    let patience = if is_attended { Duration::MAX } else { PATIENCE + settling(&system).into() };
+    let patience =
+        if is_attended { Duration::MAX } else { PATIENCE + stage.lab.scene.times()[0].into() };
     let played = match &scenario {
         Some(scenario) if scenario.cold => stage.play(scenario, args.duration),
         Some(scenario) => stage.settle(patience).and_then(|()| stage.play(scenario, args.duration)),
         None => stage.settle(patience).and_then(|()| typed::obey(&mut stage, args.duration)),
     };
 
-    let (tally, breach) = stage.lab.simulation.findings();
-    let verdict = breach.map_or("Nothing was seen to go wrong.".into(), |(_, breach)| {
-        format!("violated: {breach:?}: {}", breach.in_words())
-    });
+    let (tally, breach) = stage.lab.scene.findings();
+    let verdict =
+        breach.as_ref().map_or("Nothing was seen to go wrong.".into(), |(name, words)| {
+            format!("violated: {name}: {words}")
+        });
     let summary: Vec<_> = statistics(&tally).into_iter().chain([verdict]).collect();
     args.conclude(
-        json!({"violation": breach.map(|(_, breach)| format!("{breach:?}")), "counts": tally}),
+        json!({"violation": breach.as_ref().map(|(name, _)| name), "counts": tally}),
         &summary.join("\n"),
     );
     let mut records = stage.lab.close().records();
     records.sort_by_key(|record| record.mono_ns);
     args.write_events(events, &records)?;
-    stage.account.iter().try_for_each(|account| {
+    stage.lab.scene.trace().into_iter().try_for_each(|trace| {
         args.drawing.draw(&Page {
             title: &args.title(),
             summary: &summary,
-            trace: Some(&account.trace),
+            trace: Some(trace),
             map: None,
         })
     })?;
@@ -100,7 +94,7 @@ impl Stage<'_> {
                 .then_some(())
         };
         self.watch_for(patience, is_settled)?.ok_or_else(|| {
-            Diagnostic::error("the replicas have not all become active")
+            Diagnostic::error("the participants have not all become active")
                 .fix("start one with `onehelm run` to see why")
                 .into()
         })
@@ -108,7 +102,7 @@ impl Stage<'_> {
 
     fn play(&mut self, scenario: &Scenario, duration: Option<Span>) -> Played<()> {
         let (zero, duration) =
-            (Instant::now(), duration.unwrap_or(Trial::usual_duration(self.system, scenario)));
+            (Instant::now(), duration.unwrap_or(usual_duration(scenario, self.aftermath())));
         let left = |at: Span| Duration::from(at).saturating_sub(zero.elapsed());
         for &(at, change) in scenario.cues.iter().take_while(|(at, _)| *at <= duration) {
             self.watch_for(left(at), |_| None::<()>)?;
@@ -130,6 +124,9 @@ impl Stage<'_> {
                 ("attached", _, Some(from)) => format!("is a real process at {from}"),
                 (event, ..) if !field("stream").is_empty() => {
                     format!("{event}: {} {}", field("stream"), field("sender"))
+                }
+                ("disagreement", ..) if !field("culprit").is_empty() => {
+                    format!("blames {}", field("culprit"))
                 }
                 _ => continue,
             };
@@ -174,16 +171,12 @@ impl Typist for Stage<'_> {
                 return Ok(found);
             }
             let span = Span::from_nanos(left.min(POLL.into()).as_nanos() as u64);
-            self.lab.serve_for(span, &mut |at, happening| {
-                self.account.iter_mut().for_each(|account| account.note(at, happening))
-            });
+            self.lab.serve_for(span);
         }
     }
 
     fn strike(&mut self, change: Change) -> Result<()> {
-        self.lab.apply(change, &mut |at, happening| {
-            self.account.iter_mut().for_each(|account| account.note(at, happening))
-        })
+        self.lab.apply(change)
     }
 
     fn announce(&mut self, text: &str) {
@@ -197,6 +190,6 @@ impl Typist for Stage<'_> {
     }
 
     fn aftermath(&self) -> Span {
-        Trial::usual_duration(self.system, &Scenario::default())
+        self.lab.scene.times()[1]
     }
 }

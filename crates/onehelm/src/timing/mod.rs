@@ -1,13 +1,18 @@
 //! `onehelm timing`
 
+mod measured;
+mod replicas;
+mod tasks;
+mod units;
+
 use crate::cli::SystemArgs;
 use crate::output::{complain, say};
 use crate::units::{parse_span, roughly};
 use crate::verify::refuse_unless;
-use crate::{Result, VIOLATED, replicas};
+use crate::{Result, VIOLATED};
 use clap::Args;
 use onehelm_core::Span;
-use onehelm_system::{AnySystem, System};
+use onehelm_system::{AnySystem, Quasi, System};
 use onehelm_world::Timing;
 use serde_json::json;
 use std::path::PathBuf;
@@ -39,14 +44,32 @@ struct Proposal {
     timing: Timing,
 }
 
+fn of_quasi(args: &TimingArgs, system: &Quasi) -> Result<ExitCode> {
+    refuse_unless(args.takeover.is_none(), "--takeover", "a pair")?;
+    refuse_unless(args.measured.is_none(), "--measured", "replicas")?;
+    system.site.warnings.iter().for_each(complain);
+    match (&system.processor, args.json) {
+        (Some(processor), true) => say(tasks::as_json(processor)),
+        (Some(processor), false) => tasks::tell(processor),
+        (None, true) => say(units::as_json(system)),
+        (None, false) => units::tell(system),
+    }
+    Ok(if system.processor.iter().all(tasks::is_sound) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::from(VIOLATED)
+    })
+}
+
 pub(crate) fn run(args: &TimingArgs) -> Result<ExitCode> {
     let system = match args.system.load()? {
         AnySystem::Pair(system) => system,
         AnySystem::Replicas(system) => {
             refuse_unless(args.takeover.is_none(), "--takeover", "a pair")?;
-            replicas::timing::run(system, &args.system, args.measured.as_deref(), args.json)?;
+            replicas::run(system, &args.system, args.measured.as_deref(), args.json)?;
             return Ok(ExitCode::SUCCESS);
         }
+        AnySystem::Quasi(system) => return of_quasi(args, &system),
     };
     refuse_unless(args.measured.is_none(), "--measured", "replicas")?;
     system.site.warnings.iter().for_each(complain);

@@ -1,17 +1,31 @@
 //! An endless series of faults within `[faults]`, each mended after a while.
 
-use super::settling;
-use onehelm_core::pair::{Command, Rejoin};
+use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
-use onehelm_system::{Change, Fault, FaultKind, Harm, Replicas, Roster, Traffic};
+use onehelm_system::{Change, Fault, FaultKind, Faults, Harm, Traffic};
 use std::collections::BTreeMap;
 
 /// More would strike every participant at once anyway.
 const MOST_AT_ONCE: u32 = 16;
 
+/// What can be done to a system.
+pub(crate) struct Menu<'a> {
+    pub faults: &'a Faults,
+    /// Whose processes can be struck.
+    pub victims: Vec<ParticipantId>,
+    /// Senders and receivers between which messages can come to harm.
+    pub ways: Vec<[ParticipantId; 2]>,
+    /// A fault is as often over within each of these.
+    pub whiles: [Span; 3],
+    /// How long the system takes to get over one.
+    pub settling: Span,
+    /// Whom an operator acknowledges meanwhile.
+    pub acknowledged: Vec<ParticipantId>,
+}
+
 /// Each fault that may be in force has a lane, in which the next strikes only once the system has settled.
 pub(super) struct Mischief<'a> {
-    system: &'a Replicas,
+    menu: Menu<'a>,
     rng: fastrand::Rng,
     /// By time and order of planning. None is a lane's next fault.
     agenda: BTreeMap<(Span, u64), Option<Change>>,
@@ -20,11 +34,11 @@ pub(super) struct Mischief<'a> {
 }
 
 impl<'a> Mischief<'a> {
-    pub(super) fn new(system: &'a Replicas, seed: u64, from: Span) -> Self {
+    pub(super) fn new(menu: Menu<'a>, seed: u64, from: Span) -> Self {
         let rng = fastrand::Rng::with_seed(!seed);
         let mut mischief =
-            Self { system, rng, agenda: BTreeMap::new(), planned: 0, last_fault: None };
-        for _ in 0..system.faults.max.min(MOST_AT_ONCE) {
+            Self { menu, rng, agenda: BTreeMap::new(), planned: 0, last_fault: None };
+        for _ in 0..mischief.menu.faults.max.min(MOST_AT_ONCE) {
             let at = from + mischief.a_while();
             mischief.plan(at, None);
         }
@@ -41,23 +55,14 @@ impl<'a> Mischief<'a> {
         choices.get(self.rng.u32(..choices.len().max(1) as u32) as usize).copied()
     }
 
-    /// As often within a wait as within a few beats or a few periods.
     fn a_while(&mut self) -> Span {
-        let (config, period) = (&self.system.config, self.system.longest_period());
-        let longest = self.pick(&[config.wait, config.beat * 10, period * 4]).unwrap_or_default();
+        let longest = self.pick(&self.menu.whiles.clone()).unwrap_or_default();
         Span::from_nanos(self.rng.u64(..=longest.nanos()))
     }
 
     /// One way, from one participant to another.
     fn weather(&mut self, harm: Harm) -> Option<[Change; 2]> {
-        let system = self.system;
-        let to_peers =
-            system.replica_ids().flat_map(|from| system.replica_ids().map(move |to| [from, to]));
-        let streams = (0..)
-            .zip(&system.sources)
-            .flat_map(|(source, &from)| system.receivers_of(source).map(move |to| [from, to]));
-        let ways: Vec<_> = streams.chain(to_peers).filter(|[from, to]| from != to).collect();
-        let [from, to] = self.pick(&ways)?.map(Some);
+        let [from, to] = self.pick(&self.menu.ways.clone())?.map(Some);
         let fault = Fault::Weather(
             harm,
             self.pick(&[10, 50, 100])?,
@@ -68,8 +73,8 @@ impl<'a> Mischief<'a> {
 
     /// A fault, and what mends it.
     fn draw(&mut self) -> Option<[Change; 2]> {
-        let who: ParticipantId = self.pick(&self.system.replica_ids().collect::<Vec<_>>())?;
-        match self.pick(&self.system.faults.kinds)? {
+        let who = self.pick(&self.menu.victims.clone())?;
+        match self.pick(&self.menu.faults.kinds)? {
             FaultKind::Loss => self.weather(Harm::Lose),
             FaultKind::Duplication => self.weather(Harm::Duplicate),
             FaultKind::Crash => Some([Change::Crash(who), Change::Start(who)]),
@@ -84,25 +89,23 @@ impl Iterator for Mischief<'_> {
     type Item = (Span, Change);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let system = self.system;
+        let Menu { faults, settling, .. } = self.menu;
         loop {
             let ((at, _), planned) = self.agenda.pop_first()?;
-            let earliest = self.last_fault.map_or(at, |last| last + system.faults.min_interval);
+            let earliest = self.last_fault.map_or(at, |last| last + faults.min_interval);
             match planned {
                 Some(change) => return Some((at, change)),
                 None if at < earliest => self.plan(earliest, None),
                 None => {
                     let ([fault, mend], mended) = (self.draw()?, at + self.a_while());
                     self.plan(mended, Some(mend));
-                    let needs_leave = system.config.rejoin == Rejoin::Acknowledge;
-                    for who in system.all_ids().filter(|&who| needs_leave && system.is_replica(who))
-                    {
+                    for who in self.menu.acknowledged.clone() {
                         self.plan(
-                            mended + settling(system) / 2,
+                            mended + settling / 2,
                             Some(Change::Ask(who, Command::Acknowledge)),
                         );
                     }
-                    let next = mended + settling(system) + self.a_while();
+                    let next = mended + settling + self.a_while();
                     self.plan(next, None);
                     self.last_fault = Some(at);
                     return Some((at, fault));

@@ -1,15 +1,38 @@
-//! What commands do for a file with `[replicas]`, where that is not what they do for a pair.
-
-pub(crate) mod lab;
-pub(crate) mod measured;
-pub(crate) mod timing;
+//! What runs of `sim` or `lab` add up to, in words, for all but a pair.
 
 use crate::verify::number;
-use onehelm_world::replicas::Tally;
+use onehelm_world::flat::Tally;
 
-/// What runs of `sim` or `lab` add up to, in words.
+/// Which counts there are tells what they are of, so `merge` needs no system file.
 pub(crate) fn statistics(tally: &Tally) -> Vec<String> {
     let count = |name| number(tally.get(name));
+    if tally.has("ticks") {
+        return vec![
+            format!(
+                "units         {} ticks, {} changes of a voted output",
+                count("ticks"),
+                count("changes")
+            ),
+            format!(
+                "voters        {} takeovers by a second pair, {} alarms",
+                count("takeovers"),
+                count("alarms")
+            ),
+        ];
+    }
+    if tally.has("jobs") {
+        let age = tally.get("age_us").checked_div(tally.get("reads")).map(|micros| {
+            format!("; another task's values are {:.3} ms old on average", micros as f64 / 1e3)
+        });
+        return vec![
+            format!("jobs          {} done, {} preemptions", count("jobs"), count("preemptions")),
+            format!(
+                "outputs       {} jobs differ from the synchronous program{}",
+                count("deviations"),
+                age.unwrap_or_default()
+            ),
+        ];
+    }
     let (compared, agreed) =
         (tally.get("compared"), tally.get("compared").saturating_sub(tally.get("disagreements")));
     // Rounded down, so that only full agreement reads as 100 %.

@@ -1,0 +1,138 @@
+//! One periodic unit.
+
+use super::judge::{Copies, Judge};
+use super::{Config, Effect, Effects, Event, Input, MAX_SOURCES, Role, Values};
+use crate::relabel::relabel_fields;
+use crate::{Actor, Instant};
+
+/// What it has of one source.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Slot {
+    values: Option<Values>,
+    /// The ticks since those came.
+    age: u16,
+    /// What was last reported: whether it has any.
+    was_heard: bool,
+}
+
+/// A unit or a voter.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Unit {
+    next: Instant,
+    last: Option<Instant>,
+    slots: heapless::Vec<Slot, MAX_SOURCES>,
+    judge: Judge,
+    role: Role,
+}
+
+relabel_fields!(Unit: next, last; slots, judge, role);
+
+fn copies(slots: &[Slot]) -> Copies<'_> {
+    [0, 2].map(|first| [first, first + 1].map(|place| slots.get(place)?.values.as_ref()))
+}
+
+fn push(effects: &mut Effects, effect: Effect) {
+    assert!(
+        effects.push(effect).is_ok(),
+        "one step has more effects than any configuration allows"
+    );
+}
+
+impl Unit {
+    /// One whose first tick is now.
+    pub fn new(config: &Config, now: Instant) -> Self {
+        let slots = config.sources.iter().map(|_| Slot::default()).collect();
+        Self { next: now, last: None, slots, judge: Judge::NEW, role: Role::Waiting }
+    }
+
+    /// Its role.
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// What the source at that place has, unless it has nothing or is silent.
+    pub fn latest(&self, source: usize) -> Option<&Values> {
+        self.slots.get(source)?.values.as_ref()
+    }
+
+    /// Whether a voter's pair has agreed within the last `nmax` ticks.
+    pub fn is_sound(&self, config: &Config, pair: usize) -> bool {
+        config.voting.as_ref().is_some_and(|voting| self.judge.is_sound(pair, voting))
+    }
+
+    fn tick(&mut self, config: &Config, now: Instant, effects: &mut Effects) {
+        // Lateness is made up for only as far as the margin lets a period be short.
+        self.next = (self.next + config.period).max(now + config.shortest());
+        if let Some(taken) =
+            self.last.replace(now).map(|last| now - last).filter(|&taken| taken > config.longest())
+        {
+            push(effects, Effect::Event(Event::Overrun(taken)));
+        }
+        for ((place, slot), &(_, lasts)) in (0..).zip(&mut self.slots).zip(&config.sources) {
+            slot.values.take_if(|_| slot.age >= lasts);
+            slot.age = if slot.values.is_some() { slot.age + 1 } else { 0 };
+            if core::mem::replace(&mut slot.was_heard, slot.values.is_some()) != slot.was_heard {
+                push(effects, Effect::Event(Event::Source(place, slot.was_heard)));
+            }
+        }
+        let has_inputs = self
+            .slots
+            .iter()
+            .enumerate()
+            .all(|(place, slot)| slot.values.is_some() || config.optional >> place & 1 == 1);
+        let (role, output) = match &config.voting {
+            Some(voting) => {
+                self.judge.tick(copies(&self.slots), self.slots.len() / 2, voting, |event| {
+                    push(effects, Effect::Event(event))
+                })
+            }
+            None if has_inputs => return push(effects, Effect::Compute),
+            None => (Role::Waiting, None),
+        };
+        self.publish(role, output, effects);
+    }
+
+    fn publish(&mut self, role: Role, output: Option<Values>, effects: &mut Effects) {
+        push(effects, Effect::Publish(output));
+        if core::mem::replace(&mut self.role, role) != role {
+            push(effects, Effect::Event(Event::Role(role)));
+        }
+    }
+}
+
+impl Actor for Unit {
+    type Config = Config;
+    type Input = Input;
+    type Effects = Effects;
+
+    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
+        let mut effects = Effects::new();
+        match (input, &config.voting) {
+            (Input::Timer, _) if self.next <= now => self.tick(config, now, &mut effects),
+            (Input::Heard(source, values), _) => {
+                if let Some((slot, &(width, _))) = self
+                    .slots
+                    .get_mut(usize::from(source))
+                    .zip(config.sources.get(usize::from(source)))
+                {
+                    (slot.values, slot.age) =
+                        (values.filter(|values| values.len() == usize::from(width)), 0);
+                }
+            }
+            (Input::Computed(output), None) => self.publish(
+                if output.is_some() { Role::Active } else { Role::Failed },
+                output,
+                &mut effects,
+            ),
+            (Input::Acknowledge, Some(voting)) if self.role != Role::Active => {
+                self.judge.begin(copies(&self.slots), self.slots.len() / 2, voting)
+            }
+            _ => {}
+        }
+        effects
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        Some(self.next)
+    }
+}

@@ -1,0 +1,195 @@
+//! One simulated network in real time, around participants of which any can be real: replicas, or units.
+//!
+//! The lab opens every datagram and seals it anew, so all that it carries is plain messages.
+
+mod replicas;
+mod scene;
+mod units;
+
+pub use scene::Scene;
+
+use crate::gateway::{Gateway, Unsealed};
+use crate::lab::{Setup, await_datagram, bind, foreign, spawn};
+use crate::{Launcher, Log, Processes, Record};
+use onehelm_core::link::{Channel, Header};
+use onehelm_core::pair::Command;
+use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_runtime::control::{self, Request};
+use onehelm_runtime::wall;
+use onehelm_source::Diagnostic;
+use onehelm_system::{AnySystem, Change, Roster};
+use std::collections::BTreeMap;
+use std::net::{SocketAddr, UdpSocket};
+
+/// Datagrams read before the simulation has its turn.
+const BATCH: usize = 256;
+
+/// At first no participant runs. Nothing outlives it.
+pub struct FlatLab<'a> {
+    processes: Processes,
+    system: &'a dyn Roster,
+    /// The network and all that is not real.
+    pub scene: Box<dyn Scene + 'a>,
+    socket: UdpSocket,
+    address: SocketAddr,
+    gateway: Gateway,
+    /// Who is real, and where each was last heard from.
+    guests: BTreeMap<ParticipantId, Option<SocketAddr>>,
+    spawned: Vec<ParticipantId>,
+    launcher: Launcher,
+}
+
+fn towards(peer: ParticipantId) -> Route {
+    Route { peer, network: NetworkId(0) }
+}
+
+impl<'a> FlatLab<'a> {
+    /// Starts the network.
+    pub fn open(any: &'a AnySystem, setup: Setup) -> Result<Self, Diagnostic> {
+        let (system, processes) = (any.roster(), Processes::default());
+        let scene: Box<dyn Scene> = match any {
+            AnySystem::Replicas(system) => {
+                Box::new(replicas::ReplicaScene::new(system, &setup, processes.log().clone()))
+            }
+            AnySystem::Quasi(system) if system.processor.is_none() => {
+                Box::new(units::UnitScene::new(system, &setup, processes.log().clone()))
+            }
+            _ => {
+                return Err(Diagnostic::error(
+                    "this lab is for replicas or units, and the file has none",
+                )
+                .fix("try tasks with `sim`"));
+            }
+        };
+        let Setup { listen, spawned: (spawned, launcher), awaited, .. } = setup;
+        let ((address, socket), gateway) =
+            (bind(listen)?, Gateway::new(system, system.site().keys()?.0));
+        let mut lab = Self {
+            processes,
+            system,
+            scene,
+            socket,
+            address,
+            gateway,
+            guests: BTreeMap::new(),
+            spawned: spawned.clone(),
+            launcher,
+        };
+        spawned.into_iter().chain(awaited).for_each(|who| lab.make_real(who, None));
+        Ok(lab)
+    }
+
+    /// What to give `run --lab`.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The events of every participant that the lab simulates or has started.
+    pub fn log(&self) -> &Log {
+        self.processes.log()
+    }
+
+    fn make_real(&mut self, who: ParticipantId, port: Option<SocketAddr>) {
+        self.guests.insert(who, port);
+        self.scene.make_remote(who);
+    }
+
+    /// Whether somebody else runs that participant.
+    pub fn is_foreign(&self, who: ParticipantId) -> bool {
+        self.guests.contains_key(&who) && !self.spawned.contains(&who)
+    }
+
+    /// A participant's role as far as the lab can tell, or `down`.
+    pub fn role(&self, who: ParticipantId) -> &'static str {
+        if self.guests.get(&who) == Some(&None) { "down" } else { self.scene.role(who) }
+    }
+
+    /// Carries messages for that long.
+    pub fn serve_for(&mut self, span: Span) {
+        let (end, mut buffer) = (wall() + span, [0; 2048]);
+        loop {
+            let next = self.scene.run_until(wall());
+            for (from, to, message) in self.scene.outgoing() {
+                if let Some(&Some(port)) = self.guests.get(&to) {
+                    let datagram = self
+                        .gateway
+                        .seal(from, towards(to), Channel::Plant, |sink| sink.extend(message));
+                    // A datagram that cannot be sent is lost like any other.
+                    let _ = self.socket.send_to(&datagram, port);
+                }
+            }
+            if end <= wall() {
+                return;
+            }
+            await_datagram(&self.socket, end.min(next) - wall());
+            self.scene.run_until(wall());
+            for _ in 0..BATCH {
+                let Ok((length, source)) = self.socket.recv_from(&mut buffer) else { break };
+                self.receive(source, &buffer[..length]);
+            }
+        }
+    }
+
+    fn receive(&mut self, source: SocketAddr, datagram: &[u8]) {
+        let Ok((header @ Header { from, to, .. }, _)) = Header::peek(datagram) else { return };
+        if !self.system.has_process(from) || to > self.system.lab_id() {
+            return;
+        }
+        let unsealed = self.gateway.unseal(to, towards(from), header, datagram, Some);
+        if !matches!(unsealed, Unsealed::Nothing) && self.guests.get(&from) != Some(&Some(source)) {
+            self.make_real(from, Some(source));
+            self.log().push(Record {
+                reason: Some(source.to_string()),
+                ..Record::observed(self.system.name(from), "attached")
+            });
+        }
+        match unsealed {
+            Unsealed::Reply(reply) => _ = self.socket.send_to(&reply, source),
+            Unsealed::Message(message) => self.scene.take([from, to], message),
+            Unsealed::Nothing => {}
+        }
+    }
+
+    /// Does something to the system.
+    pub fn apply(&mut self, change: Change) -> Result<(), Diagnostic> {
+        let system = self.system;
+        if let Some(who) = change.process().filter(|&who| {
+            self.is_foreign(who) && !matches!(change, Change::Lie(_) | Change::Resume(_))
+        }) {
+            return Err(foreign(system.name(who)));
+        }
+        self.scene.run_until(wall());
+        self.scene.apply(change);
+        for who in self.spawned.clone() {
+            let (name, is_down) = (system.name(who), self.processes.id(system.name(who)).is_none());
+            match change {
+                Change::Heal if is_down => self.spawn(who)?,
+                Change::Heal => self.processes.resume(name),
+                _ if change.process() != Some(who) => {}
+                Change::Start(_) => self.spawn(who)?,
+                Change::Pause(_) => self.processes.pause(name),
+                Change::Resume(_) => self.processes.resume(name),
+                Change::Ask(_, Command::Acknowledge) => {
+                    _ = control::ask(system, who, Request::Acknowledge)?
+                }
+                Change::Crash(_) | Change::Ask(..) => {
+                    self.processes.kill(name);
+                    self.guests.insert(who, None);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn spawn(&mut self, who: ParticipantId) -> Result<(), Diagnostic> {
+        self.guests.insert(who, None);
+        spawn(&mut self.processes, &self.launcher, self.system.name(who), self.address)
+    }
+
+    /// Ends every process, and gives the whole log.
+    pub fn close(&mut self) -> Log {
+        self.processes.stop_all();
+        self.log().clone()
+    }
+}

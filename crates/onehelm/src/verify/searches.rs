@@ -1,0 +1,156 @@
+//! The search of each kind of model, and what it takes to tell of it.
+
+use super::model::{Group, Pair, Setting, Subject, refuse_unless};
+use super::proofs;
+use crate::Result;
+use onehelm_check::{Kind, Options, Outcome, Trace, Violation, check};
+use onehelm_lustre::Program;
+use onehelm_report::Map;
+use onehelm_source::Diagnostic;
+use onehelm_system::Quasi;
+use onehelm_world::quasi::QuasiModel;
+use onehelm_world::replicas::OrderModel;
+use onehelm_world::{Bounds, Explanation, PairModel, harden};
+use std::sync::Arc;
+use std::time::Instant;
+
+/// What a search of any kind of model found.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub outcome: Outcome,
+    /// The kind of model.
+    pub kind: String,
+    /// For a system: what the verdict covers.
+    pub bounds: Option<Bounds>,
+    pub coverage: Vec<(&'static str, String)>,
+    /// The path that is drawn, unless it is that of the first violation as it stands.
+    pub shown: Option<(Trace, Option<Map>)>,
+    /// The first counterexample: a pair's as a scenario, a Lustre program's as CSV.
+    pub scenario: Option<String>,
+    pub inputs: Option<String>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Findings {
+    fn new(outcome: Outcome, kind: String) -> Self {
+        Self { outcome, kind, ..Self::default() }
+    }
+
+    /// Puts every trace into a system's own words.
+    fn explained(
+        mut outcome: Outcome,
+        kind: String,
+        failure: fn(&str) -> Option<&'static str>,
+        explain: impl Fn(&Trace) -> Trace,
+    ) -> Self {
+        for Violation { fault, trace, .. } in &mut outcome.violations {
+            fault.detail = failure(&fault.name).unwrap_or(&fault.detail).into();
+            *trace = explain(trace);
+        }
+        let witness = outcome.witnesses.last().filter(|_| outcome.violations.is_empty());
+        Self { shown: witness.map(|(_, trace)| (explain(trace), None)), ..Self::new(outcome, kind) }
+    }
+}
+
+pub(super) fn search(subject: &Subject, options: &Options) -> Result<Findings> {
+    match subject {
+        Subject::Rebeca(model) => {
+            Ok(Findings::new(check(&**model, options), model.dialect().to_string()))
+        }
+        Subject::Lustre(program) => Ok(search_lustre(program, options)),
+        Subject::Pair(pair) => Ok(search_pair(pair, options)),
+        Subject::Replicas(group) => search_replicas(group, options),
+        Subject::Quasi(units) => search_units(units, options),
+    }
+}
+
+fn search_lustre(program: &Arc<Program>, options: &Options) -> Findings {
+    let checked = onehelm_lustre::check(program, options);
+    let (inputs, shown) = checked
+        .counterexample
+        .map(|(inputs, trace)| (inputs.to_csv(program), (trace, None)))
+        .unzip();
+    Findings {
+        inputs,
+        shown,
+        warnings: checked.warnings,
+        ..Findings::new(checked.outcome, format!("the Lustre node {}", program.name))
+    }
+}
+
+fn search_replicas(group: &Group, options: &Options) -> Result<Findings> {
+    refuse_unless(
+        group.scenario.is_none(),
+        "--scenario",
+        "`sim` and `lab`, where there are replicas",
+    )?;
+    let (model, kind) = (
+        OrderModel::new(group.system.clone()),
+        format!("{} replicas", group.system.config.replicas),
+    );
+    let mut outcome = check(&model, options);
+    outcome.violations.sort_by_key(|violation| violation.fault.name != "SameOrder");
+    Ok(Findings {
+        coverage: model.bounds(),
+        ..Findings::explained(outcome, kind, OrderModel::failure, |trace| model.explain(trace))
+    })
+}
+
+fn search_units(
+    Setting { system, scenario, .. }: &Setting<Quasi>,
+    options: &Options,
+) -> Result<Findings> {
+    refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, where there are units")?;
+    if system.processor.is_some() {
+        return Err(Diagnostic::error("tasks need no search")
+            .fix("`timing` decides whether they meet their deadlines, and `sim` runs them"));
+    }
+    let (model, kind) =
+        (QuasiModel::new(system.clone())?, format!("{} units and voters", system.units.len()));
+    Ok(Findings {
+        coverage: model.bounds(),
+        ..Findings::explained(check(&model, options), kind, QuasiModel::failure, |trace| {
+            model.explain(trace)
+        })
+    })
+}
+
+fn search_pair(pair: &Pair, options: &Options) -> Findings {
+    let (started, mut options) = (Instant::now(), options.clone());
+    let proved = proofs::prove_all(pair, &options);
+    options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
+    let (system, is_scripted) = (&pair.system, pair.scenario.is_some());
+    let model = PairModel::new(system.clone(), pair.scenario.clone());
+    let mut outcome = check(&model, &options);
+
+    // Two primaries are the worst news, however long the way to them.
+    outcome.violations.sort_by_key(|violation| violation.fault.name != "NoDualPrimary");
+    let first =
+        outcome.violations.first().filter(|violation| violation.fault.kind == Kind::Assertion);
+    let counterexample = first.map(|violation| model.explain(&violation.trace));
+    let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.clone());
+    let scenario = scenario
+        .map(|found| if is_scripted { found } else { harden(system, found) }.to_text(system));
+    let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
+    let witness = witness.filter(|_| proved.iter().all(|(_, part)| part.violations.is_empty()));
+    let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
+    let shown = shown.map(|Explanation { account, .. }| (account.trace, Some(account.map)));
+    for violation in &mut outcome.violations {
+        violation.fault.detail =
+            model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
+        violation.trace = model.explain(&violation.trace).account.headlines;
+    }
+    let mut coverage = model.bounds().in_words();
+    for (covered, part) in proved {
+        coverage.push(covered);
+        outcome.absorb(part);
+    }
+    let kind = format!("a pair under {}", system.pair.arbitration);
+    Findings {
+        bounds: Some(model.bounds()),
+        coverage,
+        shown,
+        scenario,
+        ..Findings::new(outcome, kind)
+    }
+}
