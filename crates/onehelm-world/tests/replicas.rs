@@ -5,7 +5,8 @@ use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_core::replica::{Event, Fate, Reason, Role};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Replicas, Roster, Scenario};
-use onehelm_world::replicas::{Breach, Happening, OrderModel, Tally, Trial};
+use onehelm_world::flat::{Tally, usual_duration};
+use onehelm_world::replicas::{Breach, Happening, OrderModel, Trial, calm};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -99,10 +100,9 @@ impl Run {
     fn of(system: Replicas, script: &str, seed: u64) -> Self {
         let scenario =
             Scenario::parse(&Source::new("test", &script.replace(';', "\n")), &system).unwrap();
-        let (duration, system) = (Trial::usual_duration(&system, &scenario), &system.into());
+        let (duration, system) = (usual_duration(&scenario, calm(&system)), &system.into());
         let trial = Trial {
-            system,
-            controller: Some(Blueprint::of::<Totals>()),
+            subject: (system, Some(Blueprint::of::<Totals>())),
             scenario: &scenario,
             duration,
             is_called_off: &|| false,

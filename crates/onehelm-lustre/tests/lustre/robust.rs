@@ -30,15 +30,15 @@ fn what_does_not_settle_is_shown_moving() {
     assert_eq!((&answers(&toggle)[..1], toggle.settles_in), ("n", None));
     assert_eq!(toggle.stable.witness[..3], ["in the state (x = false) with the inputs (a = true, b = false)", "tick 1 gives (x = true)", "tick 2 gives (x = false)"]);
     let counter = robustness("n: int", "n = (0 -> pre n) + 1;", &[]);
-    assert_eq!(answers(&counter), "n????n");
+    assert_eq!(answers(&counter), "n??n?n");
 }
 
 #[test]
 fn a_pipeline_is_n_stable_and_depends_on_the_order() {
     let found = robustness("x, y, z: bool", "x = a; y = false -> pre x; z = false -> pre y;", &[]);
     assert_eq!((&answers(&found)[..3], found.settles_in, found.speed_up), ("nnn", Some(3), 3));
-    assert_eq!(found.order_insensitive.witness[1..], ["a step of all at once gives (y = false)", "but after (last a = true) has stepped first, it gives (y = true)"]);
-    assert_eq!(found.decoupled.witness[2], "but with (last a = true) in that state, it gives (y = true)");
+    assert_eq!(found.order_insensitive.witness[1..], ["a step of all at once gives (y = false)", "but after (x = true) has stepped first, it gives (y = true)"]);
+    assert_eq!(found.decoupled.witness[2], "but with (x = true) in that state, it gives (y = true)");
 }
 
 #[test]

@@ -39,7 +39,7 @@ fn theorem_6_2_2_on_the_voter_of_tuples() {
 #[test]
 fn theorem_6_3_1_on_the_voter_of_states() {
     let both = "NoFalseAlarm DelayedImage";
-    examine("6.3.1-sequential-voter", &[("", ""), ("LONGEST=2 NMAX_STATE=2", ""), ("NMAX_STATE=2", both), ("BOUND=12", "DelayedImage"), ("STABLE=8", both), ("IS_STABLE=false", both)]);
+    examine("6.3.1-sequential-voter", &[("", ""), ("LONGEST=2 NMAX_STATE=2", ""), ("NMAX_STATE=2", both), ("BOUND=12", "DelayedImage"), ("STABLE=8", both), ("IS_STABLE=false", "NoFalseAlarm")]);
 }
 
 #[test]
