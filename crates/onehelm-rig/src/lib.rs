@@ -7,6 +7,7 @@ mod faults;
 mod plant;
 mod replicas;
 mod tank;
+mod units;
 mod usage;
 
 pub use bridges::Bridges;
@@ -14,6 +15,7 @@ pub use faults::{Armed, Fault};
 pub use plant::Plant;
 pub use replicas::VOTER;
 pub use tank::Write;
+pub use units::{UNITS, UNITS_VOTER};
 pub use usage::{Usage, resident_mib};
 
 use std::path::{Path, PathBuf};

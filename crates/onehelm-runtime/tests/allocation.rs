@@ -107,15 +107,7 @@ fn start_replicas(
         &format!("stream.result.forward=127.{subnet}.9:9"),
     ];
     let system = AnySystem::load(&dir.join("replicas.toml"), &settings.map(String::from)).unwrap();
-    for name in ["c3a", "c3b", "c4"] {
-        let (own, me) = (system.clone(), system.roster().find(name).unwrap());
-        let options = Options { controller: Some(Blueprint::of::<Parrot>()), ..Options::default() };
-        threads.push(std::thread::spawn(move || {
-            IS_WATCHED.set(true);
-            run(own, me, &options, |_| {}).unwrap();
-        }));
-        await_status(system.roster(), name, |_| true);
-    }
+    start_watched(&system, ["c3a", "c3b", "c4"], Some(Blueprint::of::<Parrot>()), threads);
     let (sender, group) =
         (UdpSocket::bind(format!("127.{subnet}.11:0")).unwrap(), format!("239.{subnet}.100:61023"));
     move || {
@@ -126,6 +118,46 @@ fn start_replicas(
             .iter()
             .for_each(|datagram| _ = sender.send_to(datagram, &group).unwrap());
         await_status(system.roster(), "c4", |status| status.streams[0].counts["delivered"] == 1);
+    }
+}
+
+/// Starts a watched pair of units that run Lustre, and their voter. Gives what waits for many of their ticks.
+fn start_units(dir: &Path, subnet: &str, threads: &mut Vec<JoinHandle<()>>) -> impl Fn() + use<> {
+    let text = format!(
+        "format = 1
+        key_file = 'plant.key'
+        quasi = {{ period = '10ms', margin = '2ms', max_delay = '2s' }}
+        unit.one = {{ address = '127.{subnet}.31', program = 'full.lus' }}
+        unit.two = {{ address = '127.{subnet}.32', program = 'full.lus' }}
+        voter.both = {{ address = '127.{subnet}.33', pairs = [['one', 'two']] }}"
+    );
+    let program =
+        "include \"quasi.lus\" node Full() returns (n: int); let n = Streak(true, 5); tel";
+    std::fs::write(dir.join("full.lus"), program).unwrap();
+    std::fs::write(dir.join("units.toml"), text).unwrap();
+    let system = AnySystem::load(&dir.join("units.toml"), &[]).unwrap();
+    start_watched(&system, ["one", "two", "both"], None, threads);
+    move || {
+        await_status(system.roster(), "both", |status| {
+            status.role == "active" && status.unit.as_ref().unwrap().ticks > 50
+        })
+    }
+}
+
+fn start_watched(
+    system: &AnySystem,
+    names: [&str; 3],
+    controller: Option<Blueprint>,
+    threads: &mut Vec<JoinHandle<()>>,
+) {
+    for name in names {
+        let (own, me) = (system.clone(), system.roster().find(name).unwrap());
+        let options = Options { controller, ..Options::default() };
+        threads.push(std::thread::spawn(move || {
+            IS_WATCHED.set(true);
+            run(own, me, &options, |_| {}).unwrap();
+        }));
+        await_status(system.roster(), name, |_| true);
     }
 }
 
@@ -168,6 +200,7 @@ fn the_real_time_threads_do_not_allocate() {
     let mut threads = vec![start("dcn1", true), start("a1", true), start("gate", true)];
     ["dcn1", "a1", "gate"].into_iter().for_each(|name| await_status(&system, name, |_| true));
     let exercise_replicas = start_replicas(dir.path(), &format!("{x}.{y}"), &mut threads);
+    let exercise_units = start_units(dir.path(), &format!("{x}.{y}"), &mut threads);
     let at_start = ALLOCATIONS.load(Ordering::Relaxed);
     assert!(at_start > 0, "the count does not work");
 
@@ -186,6 +219,7 @@ fn the_real_time_threads_do_not_allocate() {
     stranger.send_to(b"junk", system.participants[0].addresses[0].unwrap()).unwrap();
     await_status(&system, "dcn1", |status| status.rejected.foreign == 1);
     exercise_replicas();
+    exercise_units();
     signal_hook::low_level::raise(signal_hook::consts::SIGTERM).unwrap();
     threads.into_iter().for_each(|thread| thread.join().unwrap());
 

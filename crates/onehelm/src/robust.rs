@@ -110,10 +110,11 @@ fn tell(found: &Robustness) {
     let locations: Vec<_> =
         found.locations.iter().map(|names| format!("({})", names.join(", "))).collect();
     say(inert(&format!(
-        "{} states, at the locations {}\n",
+        "{} states, at the locations {}",
         number(found.states as u64),
         locations.join(" ")
     )));
+    say("");
     for (name, heading, finding) in findings(found) {
         let slower = found
             .settles_in

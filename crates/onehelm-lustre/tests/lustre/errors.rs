@@ -29,7 +29,12 @@ fn each_mistake_is_pointed_at() {
         ("y = x § 2;", "has no meaning"),
         ("y = (* 1;", "never ends"),
     ] {
-        let error = try_load(&format!("{helpers}node main(x: int; c, d: bool) returns (y: int); let\n{body}\ntel"), None, &[]).unwrap_err();
+        let error = try_load(
+            &format!("{helpers}node main(x: int; c, d: bool) returns (y: int); let\n{body}\ntel"),
+            None,
+            &[],
+        )
+        .unwrap_err();
         assert!(error.cause().contains(cause) && error.line() == Some(3), "{body}\n{error}");
     }
 }
@@ -42,7 +47,12 @@ fn a_cycle_is_named_even_through_a_call_and_in_a_node_that_nothing_calls() {
         let a = b + x; b = Id(a); tel";
     for text in [cyclic.into(), format!("{cyclic} node main() returns (); let tel")] {
         let error = try_load(&text, None, &[]).unwrap_err();
-        assert!(error.cause().ends_with("`a` depends on itself within one tick, by the cycle a → b → Id.y → a"), "{error}");
+        assert!(
+            error
+                .cause()
+                .ends_with("`a` depends on itself within one tick, by the cycle a → b → Id.y → a"),
+            "{error}"
+        );
         assert_eq!(error.line(), Some(2));
     }
     assert!(try_load(&cyclic.replace("y = x", "y = 0 -> pre x"), None, &[]).is_ok());
@@ -54,7 +64,10 @@ fn mistakes_in_declarations_are_pointed_at() {
         ("node a() returns (y: int); let tel", "`y` has no equation"),
         ("node a(x, x: int) returns (); let tel", "`x` is declared twice"),
         ("node a(x: itn) returns (); let tel", "no type `itn`"),
-        ("function a(x: int) returns (y: int); let y = pre x; tel", "a function cannot depend on earlier ticks"),
+        (
+            "function a(x: int) returns (y: int); let y = pre x; tel",
+            "a function cannot depend on earlier ticks",
+        ),
         ("const A = B; B = A; node a() returns (); let tel", "defined by itself"),
         ("type t = t^2; node a() returns (); let tel", "defined by itself"),
         ("const A = 1 div 0; node a() returns (); let tel", "divided by zero"),
@@ -74,7 +87,9 @@ fn mistakes_in_declarations_are_pointed_at() {
 
 #[test]
 fn what_another_dialect_reads_otherwise_gets_a_warning() {
-    let warnings = |body: &str| try_load(&format!("node a(x: int) returns (y: int); let {body} tel"), None, &[]).unwrap().1;
+    let warnings = |body: &str| {
+        try_load(&format!("node a(x: int) returns (y: int); let {body} tel"), None, &[]).unwrap().1
+    };
     assert!(warnings("y = 0 fby y + 1;")[0].cause().contains("`fby`"));
     assert!(warnings("(*@contract assume x > 0; *) y = x;")[0].cause().contains("contracts"));
     assert!(warnings("y = (0 fby y) + (0 fby (x + 1));").is_empty());
@@ -83,30 +98,71 @@ fn what_another_dialect_reads_otherwise_gets_a_warning() {
 #[test]
 fn programs_without_end_are_refused_and_long_ones_are_not() {
     let node = |body: String| format!("node main(x: int) returns (y: int); let y = {body}; tel");
-    let doubling: String = (1..40).map(|level| format!("node n{level}(x: int) returns (y: int); let y = n{0}(x) + n{0}(x); tel\n", level - 1)).collect();
+    let doubling: String = (1..40)
+        .map(|level| {
+            format!(
+                "node n{level}(x: int) returns (y: int); let y = n{0}(x) + n{0}(x); tel\n",
+                level - 1
+            )
+        })
+        .collect();
     for (text, cause) in [
         (node("(".repeat(100_000)), "nested or chained"),
         (node("x + ".repeat(100_000) + "x"), "nested or chained"),
         (node("pre ".repeat(100_000) + "x"), "nested or chained"),
         (node("(x^60000^60000)[0][0]".into()), "cannot have 60000 elements"),
         (format!("node n0(x: int) returns (y: int); let y = x; tel\n{doubling}"), "operations"),
-        (format!("function f(const n: int) returns (y: int); let y = f(n + 1); tel {}", node("f(0)".into())), "nested too deeply"),
+        (
+            format!(
+                "function f(const n: int) returns (y: int); let y = f(n + 1); tel {}",
+                node("f(0)".into())
+            ),
+            "nested too deeply",
+        ),
     ] {
         assert!(try_load(&text, None, &[]).unwrap_err().cause().contains(cause), "{cause}");
     }
-    let (names, chain): (Vec<_>, String) = (1..50_000).map(|place| (format!("v{place}"), format!("v{} = v{place} + 1;", place - 1))).unzip();
-    assert!(try_load(&format!("node main(x: int) returns (v0: int); var {}: int; let {chain} v49999 = x; tel", names.join(",")), None, &[]).is_ok());
+    let (names, chain): (Vec<_>, String) = (1..50_000)
+        .map(|place| (format!("v{place}"), format!("v{} = v{place} + 1;", place - 1)))
+        .unzip();
+    assert!(
+        try_load(
+            &format!(
+                "node main(x: int) returns (v0: int); var {}: int; let {chain} v49999 = x; tel",
+                names.join(",")
+            ),
+            None,
+            &[]
+        )
+        .is_ok()
+    );
 }
 
 #[test]
 fn no_mutation_of_a_program_causes_a_panic() {
-    let texts = [include_str!("../../../../examples/lustre/sump.lus"), include_str!("../../../../examples/theorems/3.2.1-shared-memory.lus"), include_str!("../../../../examples/theorems/6.3.1-byzantine.lus")];
+    let texts = [
+        include_str!("../../../../examples/lustre/sump.lus"),
+        include_str!("../../../../examples/theorems/3.2.1-shared-memory.lus"),
+        include_str!("../../../../examples/theorems/6.3.1-byzantine.lus"),
+    ];
     let (mut rng, mut loaded) = (fastrand::Rng::with_seed(1), 0);
     for _ in 0..3_000 {
-        let mut words: Vec<_> = rng.choice(texts).unwrap().split_inclusive([' ', '(', ',', ';', '\n', '[']).collect();
+        let mut words: Vec<_> =
+            rng.choice(texts).unwrap().split_inclusive([' ', '(', ',', ';', '\n', '[']).collect();
         for _ in 0..rng.usize(1..3) {
             let (place, other) = (rng.usize(..words.len()), words[rng.usize(..words.len())]);
-            words[place] = rng.choice([other, other, "", " when cw ", "current ", "pre ", "é", "-9223372036854775807 "]).unwrap();
+            words[place] = rng
+                .choice([
+                    other,
+                    other,
+                    "",
+                    " when cw ",
+                    "current ",
+                    "pre ",
+                    "é",
+                    "-9223372036854775807 ",
+                ])
+                .unwrap();
         }
         loaded += usize::from(try_load(&words.concat(), None, &[]).is_ok());
     }

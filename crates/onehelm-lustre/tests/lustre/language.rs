@@ -105,7 +105,8 @@ fn arrays_are_built_taken_apart_and_worked_on_whole() {
     ] {
         assert_eq!(ticks(kind, expression, 2), wanted, "{expression}");
     }
-    let sums = "node main(x: int^3) returns (s: int^3); let s[0] = x[0]; s[1..2] = s[0..1] + x[1..2]; tel";
+    let sums =
+        "node main(x: int^3) returns (s: int^3); let s[0] = x[0]; s[1..2] = s[0..1] + x[1..2]; tel";
     assert_eq!(run(sums, "x[0],x[1],x[2]|1,2,3"), "1,3,6");
 }
 
@@ -137,10 +138,22 @@ fn constants_can_be_set_from_outside() {
     let program = load_with(text, &["N=2", "GAIN=3", "OPEN=true"]);
     let mut machine = Machine::new(program.clone());
     machine.evaluate();
-    let shown: Vec<_> = program.outputs().iter().map(|output| output.sort.show(machine.value(output).unwrap()).to_string()).collect();
+    let shown: Vec<_> = program
+        .outputs()
+        .iter()
+        .map(|output| output.sort.show(machine.value(output).unwrap()).to_string())
+        .collect();
     assert_eq!(shown, ["3.0", "3.0", "true"]);
-    for (overrides, cause) in [(&["N=2"][..], "`OPEN` has no value"), (&["M=2"], "no constant `M`"), (&["N=true"], "type mismatch"), (&["N"], "has no value")] {
-        assert!(try_load(text, None, overrides).unwrap_err().cause().contains(cause), "{overrides:?}");
+    for (overrides, cause) in [
+        (&["N=2"][..], "`OPEN` has no value"),
+        (&["M=2"], "no constant `M`"),
+        (&["N=true"], "type mismatch"),
+        (&["N"], "has no value"),
+    ] {
+        assert!(
+            try_load(text, None, overrides).unwrap_err().cause().contains(cause),
+            "{overrides:?}"
+        );
     }
 }
 
@@ -149,8 +162,14 @@ fn each_file_is_included_once_relative_to_the_one_that_names_it() {
     let dir = tempfile::tempdir().unwrap();
     std::fs::create_dir(dir.path().join("my lib")).unwrap();
     for (name, text) in [
-        ("main.lus", "include \"my lib/a.lus\" include \"my lib/b.lus\"; node main() returns (y: int); let y = A + B; tel"),
-        ("my lib/a.lus", "include \"b.lus\" const A = B + 1; node last() returns (); let --%MAIN\n tel"),
+        (
+            "main.lus",
+            "include \"my lib/a.lus\" include \"my lib/b.lus\"; node main() returns (y: int); let y = A + B; tel",
+        ),
+        (
+            "my lib/a.lus",
+            "include \"b.lus\" const A = B + 1; node last() returns (); let --%MAIN\n tel",
+        ),
         ("my lib/b.lus", "include \"../main.lus\" const B = 1;"),
     ] {
         std::fs::write(dir.path().join(name), text).unwrap();
@@ -162,7 +181,9 @@ fn each_file_is_included_once_relative_to_the_one_that_names_it() {
 
 #[test]
 fn a_state_is_written_and_read_back_and_nothing_else_is() {
-    let program = load("type t = enum { A, B }; node main() returns (n: int; e: t); let n = -2 -> pre n * 3; e = A fby B; tel");
+    let program = load(
+        "type t = enum { A, B }; node main() returns (n: int; e: t); let n = -2 -> pre n * 3; e = A fby B; tel",
+    );
     let (mut machine, mut bytes) = (Machine::new(program.clone()), Vec::new());
     machine.evaluate();
     machine.advance();

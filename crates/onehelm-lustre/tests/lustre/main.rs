@@ -15,9 +15,20 @@ use onehelm_source::{Diagnostic, Source};
 use std::path::Path;
 use std::sync::Arc;
 
-fn try_load(text: &str, node: Option<&str>, overrides: &[&str]) -> Result<(Program, Vec<Diagnostic>), Diagnostic> {
-    let settings = Settings { node: node.map(Into::into), overrides: overrides.iter().map(|&setting| setting.into()).collect() };
-    onehelm_lustre::load(&Source::new("test.lus", text), &Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/theorems"), &settings)
+fn try_load(
+    text: &str,
+    node: Option<&str>,
+    overrides: &[&str],
+) -> Result<(Program, Vec<Diagnostic>), Diagnostic> {
+    let settings = Settings {
+        node: node.map(Into::into),
+        overrides: overrides.iter().map(|&setting| setting.into()).collect(),
+    };
+    onehelm_lustre::load(
+        &Source::new("test.lus", text),
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/theorems"),
+        &settings,
+    )
 }
 
 #[track_caller]
@@ -34,8 +45,10 @@ fn load(text: &str) -> Arc<Program> {
 #[track_caller]
 fn run(text: &str, inputs: &str) -> String {
     let program = load(text);
-    let inputs = Inputs::read(&Source::new("inputs.csv", &inputs.replace('|', "\n")), &program).unwrap_or_else(|error| panic!("{error}"));
-    let (csv, mut machine, mut rows) = (Csv::plain(program.outputs()), Machine::new(program.clone()), String::new());
+    let inputs = Inputs::read(&Source::new("inputs.csv", &inputs.replace('|', "\n")), &program)
+        .unwrap_or_else(|error| panic!("{error}"));
+    let (csv, mut machine, mut rows) =
+        (Csv::plain(program.outputs()), Machine::new(program.clone()), String::new());
     for tick in 0..inputs.ticks() {
         inputs.feed(tick, &mut machine);
         csv.append(tick as u64, &machine, &mut rows);

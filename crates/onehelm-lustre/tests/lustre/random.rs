@@ -9,9 +9,11 @@ use std::sync::Arc;
 
 /// It reads the first `known` variables of each type at once, and any after a delay.
 fn expression(rng: &mut Rng, is_bool: bool, known: usize, depth: u32) -> String {
-    let (name, constant) = if is_bool { ('b', rng.bool().to_string()) } else { ('n', rng.i8(-2..3).to_string()) };
+    let (name, constant) =
+        if is_bool { ('b', rng.bool().to_string()) } else { ('n', rng.i8(-2..3).to_string()) };
     let choice = if depth == 0 { rng.u8(..3) } else { rng.u8(..10) };
-    let (other, delayed) = (format!("{name}{}", rng.usize(..known)), format!("{name}{}", rng.usize(..5)));
+    let (other, delayed) =
+        (format!("{name}{}", rng.usize(..known)), format!("{name}{}", rng.usize(..5)));
     let mut part = |is_bool| expression(rng, is_bool, known, depth - 1);
     match (choice, is_bool) {
         (0, _) => other,
@@ -33,9 +35,15 @@ fn enumerate(program: &Arc<Program>) -> [Option<usize>; 2] {
     let (mut machine, mut first) = (Machine::new(program.clone()), [None; 2]);
     let (mut seen, mut level) = (HashSet::new(), vec![machine.state()]);
     for tick in 0.. {
-        for (state, choice) in std::mem::take(&mut level).iter().flat_map(|state| (0..36).map(move |choice| (state, choice))) {
+        for (state, choice) in std::mem::take(&mut level)
+            .iter()
+            .flat_map(|state| (0..36).map(move |choice| (state, choice)))
+        {
             machine.restore(state);
-            [choice % 2, choice / 2 % 2, choice / 4 % 3 - 1, choice / 12 - 1].into_iter().enumerate().for_each(|(input, value)| machine.set(input, Cell::int(value)));
+            [choice % 2, choice / 2 % 2, choice / 4 % 3 - 1, choice / 12 - 1]
+                .into_iter()
+                .enumerate()
+                .for_each(|(input, value)| machine.set(input, Cell::int(value)));
             machine.evaluate();
             if machine.broken_assertion().is_none() {
                 for (first, output) in first.iter_mut().zip(program.outputs()) {
@@ -57,8 +65,18 @@ fn the_search_agrees_with_enumeration_on_random_programs() {
     let mut outcomes = [0; 3];
     for seed in 0..150 {
         let rng = &mut Rng::with_seed(seed);
-        let equations: String = (2..5).map(|place| format!("b{place} = {}; n{place} = {};\n", expression(rng, true, place, 2), expression(rng, false, place, 1))).collect();
-        let [p, q, assumed] = [(); 3].map(|()| format!("{} or {}", expression(rng, true, 5, 1), expression(rng, true, 5, 1)));
+        let equations: String = (2..5)
+            .map(|place| {
+                format!(
+                    "b{place} = {}; n{place} = {};\n",
+                    expression(rng, true, place, 2),
+                    expression(rng, false, place, 1)
+                )
+            })
+            .collect();
+        let [p, q, assumed] = [(); 3].map(|()| {
+            format!("{} or {}", expression(rng, true, 5, 1), expression(rng, true, 5, 1))
+        });
         let text = format!(
             "node Toggle(x: bool) returns (y: bool); let y = x xor (false -> pre y); tel
              node main(b0, b1: bool; n0, n1: subrange [-1, 1] of int) returns (p, q: bool); var b2, b3, b4: bool; n2, n3, n4: int;
@@ -67,8 +85,17 @@ fn the_search_agrees_with_enumeration_on_random_programs() {
         let program = load(&text);
         let (checked, wanted) = (check(&program), enumerate(&program));
         for ((name, verdict), tick) in checked.outcome.properties.iter().zip(wanted) {
-            let found = checked.outcome.violations.iter().find(|violation| violation.fault.name == *name).map(|violation| violation.trace.steps.len() - 1);
-            assert_eq!((*verdict, found), (tick.map_or(Verdict::Satisfied, |_| Verdict::Violated), tick), "{name} of\n{text}");
+            let found = checked
+                .outcome
+                .violations
+                .iter()
+                .find(|violation| violation.fault.name == *name)
+                .map(|violation| violation.trace.steps.len() - 1);
+            assert_eq!(
+                (*verdict, found),
+                (tick.map_or(Verdict::Satisfied, |_| Verdict::Violated), tick),
+                "{name} of\n{text}"
+            );
             outcomes[tick.map_or(2, |tick| tick.min(1))] += 1;
         }
     }

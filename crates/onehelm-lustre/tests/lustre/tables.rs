@@ -35,7 +35,9 @@ fn what_is_wrong_with_a_table_is_named_by_row_and_column() {
         ("a,n,r,m|1,4,1,On", "row 2: these inputs break `assert n <> 4`"),
         ("", "is empty"),
     ] {
-        let error = Inputs::read(&Source::new("inputs.csv", &table.replace('|', "\n")), &load(ECHO)).unwrap_err();
+        let error =
+            Inputs::read(&Source::new("inputs.csv", &table.replace('|', "\n")), &load(ECHO))
+                .unwrap_err();
         assert!(error.cause().contains(cause), "{table}\n{error}");
     }
 }

@@ -172,17 +172,17 @@ impl Quasi {
             self.units[voter.index()].config.voting.iter_mut().for_each(|voting| {
                 (voting.nmax, voting.tolerances) = (nmax, Clone::clone(&tolerances))
             });
-            self.site
-                .warnings
-                .extend(given.filter(|_| u64::from(nmax) < bounds.nmax).map(|item| {
-                item.place.warning(
+            self.site.warnings.extend(given.filter(|_| u64::from(nmax) < bounds.nmax).map(
+                |item| {
+                    item.place.warning(
                     format!(
                         "correct units may disagree for {} ticks, so this can raise a false alarm",
                         bounds.nmax
                     ),
                     "leave it out, or let `check` show that it does not",
                 )
-            }));
+                },
+            ));
             self.stable = self.stable.max(bounds.stable);
         }
         if let Some(item) = table.get("stable") {

@@ -11,6 +11,7 @@ mod files;
 mod hooks;
 mod lab;
 mod lifecycle;
+mod lustre;
 mod maintenance;
 mod monitoring;
 mod proving;
@@ -19,6 +20,7 @@ mod replay;
 mod replicas;
 mod socket_protocol;
 mod systemd;
+mod units;
 
 use onehelm_rig::Plant;
 use serde_json::Value;

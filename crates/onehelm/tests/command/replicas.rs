@@ -90,7 +90,9 @@ struct Accountant {
 impl Accountant {
     fn start(settings: &[&str]) -> (Plant, Self) {
         let (results, setting) = sink("result");
-        let mut plant = replicas(example(ONEHELM, "totals"), &[settings, &[&setting]].concat());
+        let is_lustre = settings.iter().any(|setting| setting.ends_with(".lus"));
+        let program = if is_lustre { ONEHELM.into() } else { example(ONEHELM, "totals") };
+        let mut plant = replicas(program, &[settings, &[&setting]].concat());
         plant.serves_http = true;
         let sender = UdpSocket::bind((plant.address(11), 0)).unwrap();
         let accountant =
@@ -127,6 +129,18 @@ fn the_results_go_on_while_each_replica_in_turn_is_restarted() {
         .await_status(VOTER, |status| status["streams"][0]["senders"][2]["conduct"] == "agreed");
     assert_eq!([0, 1, 2].map(|seat| count(&status, seat, "dissent")), [0; 3]);
     assert_has(&status["alarms"].to_string(), &["c3c in result: it is silent"]);
+}
+
+#[test]
+fn a_lustre_node_is_a_replica_whose_state_reaches_a_peer_that_restarts() {
+    let program = onehelm_rig::repository("examples/lustre/totals.lus");
+    let (mut plant, mut accountant) =
+        Accountant::start(&[&format!("replicas.program={}", program.display())]);
+    accountant.add(0..5);
+    plant.start("c3b");
+    plant.await_active(&REPLICAS);
+    plant.processes.kill("c3a");
+    accountant.add(0..5);
 }
 
 #[test]

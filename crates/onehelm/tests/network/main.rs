@@ -9,6 +9,7 @@ mod pinging;
 mod process;
 mod replicas;
 mod startup;
+mod units;
 mod virtual_ip;
 
 use onehelm_rig::Fault;

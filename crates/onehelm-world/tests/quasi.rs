@@ -1,0 +1,144 @@
+//! Units and voters under the search and in simulated time, and tasks under EDF.
+
+use onehelm_check::{Options, Verdict, check};
+use onehelm_core::Span;
+use onehelm_core::quasi::{Event, Role};
+use onehelm_source::Source;
+use onehelm_system::{AnySystem, Quasi, Roster, Scenario};
+use onehelm_world::flat::{Tally, usual_duration};
+use onehelm_world::quasi::{Breach, Happening, QuasiModel, TaskBreach, Trial, calm, run_tasks};
+use std::path::Path;
+
+const COARSE: &str = "check.step=20ms";
+
+fn load(file: &str, settings: &[&str]) -> Quasi {
+    let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples").join(file);
+    AnySystem::load(&path, &settings).unwrap().roster().as_quasi().unwrap().clone()
+}
+
+fn violated(settings: &[&str]) -> Vec<String> {
+    let outcome =
+        check(&QuasiModel::new(load("quasi.toml", settings)).unwrap(), &Options::default());
+    assert_ne!(outcome.verdict, Verdict::Incomplete);
+    outcome.violations.into_iter().map(|violation| violation.fault.name).collect()
+}
+
+#[test]
+fn one_crash_or_lie_is_detected_in_time_with_no_false_alarm_and_no_wrong_output() {
+    assert_eq!(violated(&[COARSE]), [""; 0]);
+}
+
+#[test]
+fn one_tick_less_than_nmax_raises_a_false_alarm() {
+    assert!(
+        violated(&[COARSE, "voter.voter.nmax=3", "faults.max=0"]).contains(&"NoFalseAlarm".into())
+    );
+}
+
+#[test]
+fn two_liars_in_one_pair_get_a_wrong_output_through() {
+    assert!(
+        violated(&[COARSE, "faults.max=2", "faults.kinds=['lie']"])
+            .contains(&"NoWrongOutput".into())
+    );
+}
+
+struct Run {
+    tally: Tally,
+    breach: Option<Breach>,
+    /// The voter's roles from time zero on, with their times.
+    roles: Vec<(Role, Span)>,
+}
+
+fn run(settings: &[&str], script: &str, seed: u64) -> Run {
+    let system = &load("quasi.toml", settings);
+    let scenario =
+        &Scenario::parse(&Source::new("test", &script.replace(';', "\n")), system).unwrap();
+    let duration = usual_duration(scenario, calm(system));
+    let (trial, mut roles) =
+        (Trial { subject: system, scenario, duration, is_called_off: &|| false }, Vec::new());
+    let (tally, failure) = trial.run(seed, &mut |at, happening| {
+        if let Happening::Event(who, Event::Role(role)) = happening
+            && system.name(who) == "voter"
+            && trial.zero() <= at
+        {
+            roles.push((role, at - trial.zero()));
+        }
+    });
+    Run { tally, breach: failure.map(|failure| failure.breach), roles }
+}
+
+#[test]
+fn random_faults_of_every_kind_break_nothing() {
+    for seed in 0..20 {
+        let run =
+            run(&["faults.kinds=['crash', 'lie', 'restart', 'pause', 'loss']"], "anything", seed);
+        assert_eq!(run.breach, None, "seed {seed}");
+        assert!(run.tally.get("takeovers") > 0 && run.tally.get("changes") > 0);
+    }
+}
+
+#[test]
+fn a_lie_and_a_crash_are_detected_within_their_bounds() {
+    // A lie must first be computed and sent, which takes a period and a delay.
+    for (script, most) in [("0ms lie mon1", 70 + 300), ("0ms crash com1", 430)] {
+        for seed in 0..50 {
+            let run = run(&[], script, seed);
+            assert!(
+                matches!(run.roles[..], [(Role::Degraded, at)] if at <= Span::from_millis(most)),
+                "{:?}",
+                run.roles
+            );
+            assert_eq!(run.breach, None);
+        }
+    }
+}
+
+#[test]
+fn the_alarm_comes_only_with_the_second_pair_and_stands_until_it_is_acknowledged() {
+    let roles =
+        |script| Vec::from_iter(run(&[], script, 1).roles.into_iter().map(|(role, _)| role));
+    assert_eq!(roles("0ms lie com2"), []);
+    assert_eq!(roles("0ms lie com1; 1s lie mon2; 2s heal"), [Role::Degraded, Role::Failed]);
+    assert_eq!(
+        roles("0ms lie com1; 1s lie mon2; 2s heal; 3s acknowledge voter"),
+        [Role::Degraded, Role::Failed, Role::Active]
+    );
+}
+
+#[test]
+fn the_simulator_sees_a_false_alarm_and_a_wrong_output() {
+    assert_eq!(
+        run(&["voter.voter.nmax=0", "faults.max=0"], "anything", 1).breach,
+        Some(Breach::NoFalseAlarm)
+    );
+    assert_eq!(run(&[], "0ms lie com1; 0ms lie mon1", 1).breach, Some(Breach::NoWrongOutput));
+}
+
+fn tasks(settings: &[&str]) -> (Tally, Option<TaskBreach>) {
+    let processor = load("tasks.toml", settings).processor.unwrap();
+    let (tally, failure) = run_tasks(&processor, 1, Span::from_millis(8_000), &|| false, None);
+    (tally, failure.map(|failure| failure.breach))
+}
+
+#[test]
+fn exact_communication_is_the_synchronous_program_and_latency_is_fresher() {
+    let [(exact, None), (latency, None)] =
+        [tasks(&[]), tasks(&["processor.communication=latency"])]
+    else {
+        panic!("a run has failed")
+    };
+    assert!(exact.get("preemptions") > 0 && exact.get("deviations") == 0, "{exact:?}");
+    assert!(
+        latency.get("deviations") > 0 && latency.get("age_us") < exact.get("age_us"),
+        "{latency:?}"
+    );
+}
+
+#[test]
+fn an_overload_or_a_missing_slow_delay_breaks_a_run() {
+    assert_eq!(tasks(&["task.filter.wcet=20ms"]).1, None);
+    assert_eq!(tasks(&["task.filter.wcet=40ms"]).1, Some(TaskBreach::DeadlinesMet));
+    assert!(tasks(&["task.filter.constants.DELAYED=false"]).1.is_some());
+}
