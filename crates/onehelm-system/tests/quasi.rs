@@ -77,7 +77,7 @@ fn what_cannot_work_is_refused_with_its_cause() {
         ),
         (
             "quasi.toml",
-            "device.floats.inputs.level={coil=0}",
+            "device.floats.inputs.level.scale=0.5",
             "for the input `level`, which must be",
         ),
         ("quasi.toml", "device.floats.timeout=41ms", "longer than the shortest period"),

@@ -82,9 +82,10 @@ fn random_faults_of_every_kind_break_nothing() {
 #[test]
 fn a_lie_and_a_crash_are_detected_within_their_bounds() {
     // A lie must first be computed and sent, which takes a period and a delay.
+    // The input is constant, since a change can make a liar right for a tick.
     for (script, most) in [("0ms lie mon1", 70 + 300), ("0ms crash com1", 430)] {
         for seed in 0..50 {
-            let run = run(&[], script, seed);
+            let run = run(&["device.floats.inputs.level.values=[2]"], script, seed);
             assert!(
                 matches!(run.roles[..], [(Role::Degraded, at)] if at <= Span::from_millis(most)),
                 "{:?}",

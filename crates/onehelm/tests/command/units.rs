@@ -72,7 +72,7 @@ fn units_have_metrics_a_health_and_a_page() {
     plant.processes.kill("com2");
     plant.await_pairs([true, false]);
     let (code, why) = get(&plant, VOTER, "/health/redundant");
-    assert!(code == 503 && why.contains("com2"), "{code} {why}");
+    assert!(code == 503 && why.contains("no second pair"), "{code} {why}");
     let page = rendered(&format!("http://{}/", plant.http_address(VOTER)));
     assert_has(
         &page,
@@ -124,7 +124,7 @@ fn timing_tells_whether_tasks_are_schedulable_and_have_their_delays() {
     );
     assert_has(
         &EXAMPLES.run("timing tasks.toml --set task.filter.wcet=21ms", 1),
-        &["102.5 %", "not schedulable"],
+        &["102.5 %", "NOT schedulable"],
     );
     assert_has(
         &EXAMPLES.run("timing tasks.toml --set task.filter.constants.DELAYED=false", 1),
@@ -143,10 +143,7 @@ fn check_tells_how_a_count_that_is_too_small_raises_a_false_alarm() {
         ),
         1,
     );
-    assert_has(
-        &text,
-        &["this can raise a false alarm", "NoFalseAlarm", "com1 and mon1 do not agree"],
-    );
+    assert_has(&text, &["this can raise a false alarm", "NoFalseAlarm", "do not agree"]);
     assert_has(&std::fs::read_to_string(page).unwrap(), &["voter.pump", "do not agree"]);
 }
 
