@@ -22,7 +22,7 @@ const KEYS: [&str; 9] =
 pub struct System {
     /// The protocol's settings.
     pub pair: Config,
-    /// The networks, by [`NetworkId`].
+    /// The networks, by [`NetworkId`](onehelm_core::NetworkId).
     pub networks: Vec<Network>,
     /// The two nodes, then the NRP candidates, by [`ParticipantId`].
     pub participants: Vec<Participant>,
@@ -45,7 +45,7 @@ pub struct System {
 pub struct Participant {
     /// Its name.
     pub name: String,
-    /// Its address on each network that it is on, by [`NetworkId`].
+    /// Its address on each network that it is on, by [`NetworkId`](onehelm_core::NetworkId).
     pub addresses: [Option<SocketAddr>; MAX_NETWORKS],
 }
 

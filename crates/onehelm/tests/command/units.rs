@@ -143,8 +143,11 @@ fn check_tells_how_a_count_that_is_too_small_raises_a_false_alarm() {
         ),
         1,
     );
-    assert_has(&text, &["this can raise a false alarm", "NoFalseAlarm", "do not agree"]);
-    assert_has(&std::fs::read_to_string(page).unwrap(), &["voter.pump", "do not agree"]);
+    assert_has(
+        &text,
+        &["this can raise a false alarm", "NoFalseAlarm", "voter.role: active → degraded"],
+    );
+    assert_has(&std::fs::read_to_string(page).unwrap(), &["voter.pump", "degraded"]);
 }
 
 #[test]
