@@ -143,6 +143,12 @@ impl Blueprint {
                 let cause = "this program has a controller of its own, and the system file is for Lustre programs";
                 return Err(Diagnostic::error(cause).fix("run the file with plain `onehelm`"));
             }
+            (Some(_), _, AnySystem::Bus(_)) => {
+                let cause = "this program has a controller, and a bus hosts none";
+                return Err(Diagnostic::error(cause).fix(
+                    "run the file with plain `onehelm`, and attach to a slave with `onehelm::bus`",
+                ));
+            }
             (None, Some(node), _) => {
                 // Its version is that of its state's layout, so new constants and equations can take over.
                 let version = crc32fast::hash(node.state_layout().join("\n").as_bytes()).max(1);
@@ -154,7 +160,7 @@ impl Blueprint {
         match system {
             AnySystem::Pair(pair) => chosen.check(pair.application.as_ref()).map(|_| Some(chosen)),
             AnySystem::Replicas(replicas) => chosen.check_streams(replicas).map(|()| Some(chosen)),
-            AnySystem::Quasi(_) => Ok(None),
+            AnySystem::Quasi(_) | AnySystem::Bus(_) => Ok(None),
         }
     }
 

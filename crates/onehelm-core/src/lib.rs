@@ -8,6 +8,7 @@
 //! - [`plant`] controls a process from that pair: cycles, replicated state, and the gate.
 //! - [`replica`] is active replication: timed messages in one order, and voters. [`iec`] is their format.
 //! - [`quasi`] is periodic units on free clocks, and [`blocks`] are the voters that need no common one.
+//! - [`bus`] is a time-triggered bus with two masters, whose schedule changes at run time.
 //! - [`link`] seals messages into datagrams, and drops forged and replayed ones.
 
 #![no_std]
@@ -15,6 +16,7 @@
 
 mod actor;
 pub mod blocks;
+pub mod bus;
 mod ids;
 pub mod iec;
 pub mod link;

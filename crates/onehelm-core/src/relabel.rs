@@ -10,6 +10,7 @@ use crate::{BootId, Instant, Stamp, StoredTerms, Term};
 /// Behaviour does not change if, in all actors and messages at once:
 /// - every instant of one clock moves by the same span
 /// - every term moves by the same even number
+/// - every cycle of a bus moves by the same multiple of all its periods
 /// - the epochs of one process are replaced one for one, and kept in order
 pub trait Labels {
     /// An instant on the visited actor's own clock.
@@ -20,6 +21,8 @@ pub trait Labels {
     fn term(&mut self, term: &mut Term);
     /// A count that the process with that boot id keeps.
     fn epoch(&mut self, boot: BootId, count: &mut u64);
+    /// The number of a cycle of a bus.
+    fn cycle(&mut self, _number: &mut u64) {}
 }
 
 /// A value that can show all its instants and counters to [`Labels`].
@@ -57,8 +60,8 @@ impl<T: Relabel, const N: usize> Relabel for [T; N] {
 /// Implements [`Relabel`] for a struct: the fields to visit, then after `;` the bounded ones.
 /// Every field must be named, so a new one cannot be forgotten.
 macro_rules! relabel_fields {
-    ($type:ident: $($visited:ident),* $(; $($bounded:ident),*)?) => {
-        impl $crate::Relabel for $type {
+    ($type:ident $(<$($room:ident),*>)?: $($visited:ident),* $(; $($bounded:ident),*)?) => {
+        impl $(<$(const $room: usize),*>)? $crate::Relabel for $type $(<$($room),*>)? {
             fn relabel(&mut self, labels: &mut impl $crate::Labels) {
                 let $type { $($visited,)* $($($bounded: _,)*)? } = self;
                 $($crate::Relabel::relabel($visited, labels);)*

@@ -50,6 +50,11 @@ impl<const N: usize> Wire for [u8; N] {
 pub(crate) fn put_tagged(sink: &mut Sink, tag: u8, fields: &impl Wire, bytes: &[u8]) {
     tag.put(sink);
     fields.put(sink);
+    put_rest(sink, bytes);
+}
+
+/// Appends bytes as they are.
+pub(crate) fn put_rest(sink: &mut Sink, bytes: &[u8]) {
     sink.extend_from_slice(bytes).expect("every message fits a datagram");
 }
 

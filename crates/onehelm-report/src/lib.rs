@@ -9,6 +9,7 @@ mod page;
 mod story;
 mod text;
 mod timelines;
+mod timetable;
 mod vcd;
 
 pub use dot::dot;
@@ -16,4 +17,5 @@ pub use map::{Chain, Lane, Map};
 pub use page::{Page, page};
 pub use story::story;
 pub use text::inert;
+pub use timetable::{Row, Timetable};
 pub use vcd::vcd;

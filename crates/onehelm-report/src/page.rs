@@ -5,6 +5,7 @@ use crate::map::Map;
 use crate::story::{headline, is_timed, remarks};
 use crate::text::{html, inert, time};
 use crate::timelines::timelines;
+use crate::timetable::{self, Timetable};
 use onehelm_check::Trace;
 use serde_json::json;
 
@@ -12,6 +13,7 @@ use serde_json::json;
 const MAX_STEPS: usize = 20_000;
 
 /// What a page shows.
+#[derive(Default)]
 pub struct Page<'a> {
     /// Its heading.
     pub title: &'a str,
@@ -21,6 +23,8 @@ pub struct Page<'a> {
     pub trace: Option<&'a Trace>,
     /// The system that the path is of.
     pub map: Option<&'a Map>,
+    /// The schedules of a bus, side by side.
+    pub timetables: &'a [Timetable],
 }
 
 /// The page as HTML.
@@ -28,6 +32,7 @@ pub fn page(page: &Page) -> String {
     let (title, style) = (html(page.title), include_str!("page.css"));
     let summary: String =
         page.summary.iter().map(|line| format!("<p>{}</p>", html(line))).collect();
+    let timetables = timetable::draw(page.timetables);
     let body = page.trace.map(|trace| player(trace, page.map)).unwrap_or_default();
     format!(
         r#"<!DOCTYPE html>
@@ -38,6 +43,7 @@ pub fn page(page: &Page) -> String {
 <title>{title}</title>
 <style>{style}</style>
 <header><h1>{title}</h1>{summary}</header>
+{timetables}
 {body}
 </html>
 "#

@@ -67,6 +67,7 @@ fn a_page_has_no_element_but_its_own_and_loads_nothing() {
         summary: &[HOSTILE.into()],
         trace: Some(&trace(5)),
         map: Some(&map),
+        timetables: &[],
     });
     assert_inert(&html);
     assert_eq!((html.matches("<script").count(), html.matches("</script").count()), (2, 2));

@@ -6,6 +6,7 @@
 //! their own, behind wait-free queues.
 
 mod application;
+pub mod bus;
 mod clock;
 pub mod control;
 mod followers;
@@ -27,8 +28,8 @@ pub mod web;
 
 pub use clock::wall;
 pub use journal::{
-    event_as_json, gate_event_as_json, plant_event_as_json, replica_event_as_json,
-    unit_event_as_json,
+    bus_event_as_json, event_as_json, gate_event_as_json, plant_event_as_json,
+    replica_event_as_json, unit_event_as_json,
 };
 pub use start::{Options, run};
 

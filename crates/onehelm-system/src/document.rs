@@ -23,6 +23,11 @@ impl Place {
         Diagnostic::error(cause).at(&self.source, self.span.clone()).fix(fix)
     }
 
+    /// Points at this place with what was found elsewhere.
+    pub(crate) fn mark(&self, diagnostic: Diagnostic) -> Diagnostic {
+        diagnostic.at(&self.source, self.span.clone())
+    }
+
     pub(crate) fn warning(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
         Diagnostic::warning(cause).at(&self.source, self.span.clone()).fix(fix)
     }

@@ -41,7 +41,7 @@ pub enum FaultKind {
     Hang,
     /// No state gets through to a node, while heartbeats do.
     Lag,
-    /// A replica or a unit gives wrong results.
+    /// A replica or a unit gives wrong results, or a slave sends what it should not.
     Lie,
     /// A switch, link or participant comes back while other faults go on. It does not count.
     Repair,
@@ -90,7 +90,7 @@ pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
         FaultKind::Hang | FaultKind::Lag if !has_application => {
             Some(["needs an application", "remove it, or add `[application]`"])
         }
-        FaultKind::Lie => Some(["is only for replicas and units", "remove it"]),
+        FaultKind::Lie => Some(["is not for a pair", "remove it"]),
         _ => None,
     };
     root.or("faults", Faults::default(), |item| read(item, Faults::default(), objection))
@@ -103,6 +103,19 @@ pub(crate) fn of_replicas(root: &Item) -> Result<Faults> {
 
 pub(crate) fn of_units(root: &Item) -> Result<Faults> {
     without_switches(root, vec![FaultKind::Crash, FaultKind::Lie])
+}
+
+pub(crate) fn of_bus(root: &Item) -> Result<Faults> {
+    use FaultKind::{Crash, Duplication, Lie, Link, Loss, Pause, Restart};
+    let usual = Faults { max: 1, kinds: vec![Link, Crash, Restart], ..Faults::default() };
+    let objection = |kind| {
+        let is_its = matches!(kind, Link | Crash | Restart | Pause | Loss | Duplication | Lie);
+        (!is_its).then_some([
+            "is only for a pair",
+            "use `link`, `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
+        ])
+    };
+    root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))
 }
 
 fn without_switches(root: &Item, kinds: Vec<FaultKind>) -> Result<Faults> {

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod assumptions;
+mod bus;
 mod document;
 mod faults;
 mod followers;
@@ -18,6 +19,7 @@ mod timing;
 mod topology;
 
 pub use assumptions::{Assumptions, Start};
+pub use bus::{Bus, Windows};
 pub use faults::{FaultKind, Faults};
 pub use followers::{Hook, VirtualIp};
 pub use key::Keys;

@@ -2,7 +2,7 @@
 
 use crate::document::{Item, Result};
 use crate::key::KeyFile;
-use crate::{Keys, Quasi, Replicas, System};
+use crate::{Bus, Keys, Quasi, Replicas, System};
 use onehelm_core::link::{Channel, Profile};
 use onehelm_core::{NetworkId, ParticipantId, Route, Span};
 use onehelm_lustre::Program;
@@ -26,6 +26,8 @@ pub enum AnySystem {
     Replicas(Box<Replicas>),
     /// One with `[quasi]`.
     Quasi(Box<Quasi>),
+    /// One with `[bus]`.
+    Bus(Box<Bus>),
 }
 
 /// The settings that every system file has.
@@ -103,6 +105,11 @@ pub trait Roster: Send + Sync {
         None
     }
 
+    /// The bus that it is, if it is one.
+    fn as_bus(&self) -> Option<&Bus> {
+        None
+    }
+
     /// What a real process knows a lab by, where that sends messages of its own. It is no participant.
     fn lab_id(&self) -> ParticipantId {
         ParticipantId(self.all_ids().len() as u16)
@@ -138,9 +145,10 @@ impl AnySystem {
         let root = Item::parse(source, overrides)?;
         // The format comes first: a newer file's unknown keys are not mistakes.
         root.get("format").map(check_format).transpose()?;
-        Ok(match (root.get("replicas"), root.get("quasi")) {
-            (Some(_), _) => Self::Replicas(Replicas::read(&root, base)?.into()),
-            (_, Some(_)) => Self::Quasi(Quasi::read(&root, base)?.into()),
+        Ok(match ["replicas", "quasi", "bus"].into_iter().find(|kind| root.get(kind).is_some()) {
+            Some("replicas") => Self::Replicas(Replicas::read(&root, base)?.into()),
+            Some("quasi") => Self::Quasi(Quasi::read(&root, base)?.into()),
+            Some("bus") => Self::Bus(Bus::read(&root, base)?.into()),
             _ => Self::Pair(System::read(&root, base)?.into()),
         })
     }
@@ -151,6 +159,7 @@ impl AnySystem {
             Self::Pair(system) => &**system,
             Self::Replicas(replicas) => &**replicas,
             Self::Quasi(units) => &**units,
+            Self::Bus(bus) => &**bus,
         }
     }
 
@@ -161,6 +170,7 @@ impl AnySystem {
                 system.application.iter().flat_map(|application| &application.program).collect()
             }
             Self::Replicas(replicas) => replicas.program.iter().collect(),
+            Self::Bus(_) => Vec::new(),
             Self::Quasi(system) => {
                 let of_tasks = system
                     .processor
@@ -170,6 +180,14 @@ impl AnySystem {
                 system.units.iter().flat_map(|unit| &unit.program).chain(of_tasks).collect()
             }
         }
+    }
+
+    /// The bus that it must be.
+    pub fn into_bus(self) -> Result<Box<Bus>> {
+        let Self::Bus(bus) = self else {
+            return Err(Diagnostic::error("this is only for a bus, and the file has no `[bus]`"));
+        };
+        Ok(bus)
     }
 
     /// The pair that it must be.

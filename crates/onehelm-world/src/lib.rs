@@ -3,6 +3,7 @@
 //! [`PairModel`] is every run, for the checker. [`Simulation`] is one run, from a seed or in the lab.
 //! A [`Chronicle`] tells of either. Each [`Proof`] is every run of one part of an application's side.
 
+pub mod bus;
 mod chronicle;
 pub mod flat;
 mod host;

@@ -8,6 +8,7 @@ use crate::pubsub::{PublishArgs, SubscribeArgs};
 use crate::replay::ReplayArgs;
 use crate::robust::RobustArgs;
 use crate::timing::TimingArgs;
+use crate::update::UpdateArgs;
 use crate::verify::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 use clap::{Args, Parser, Subcommand};
 use onehelm_core::ParticipantId;
@@ -36,7 +37,7 @@ pub(crate) enum Command {
         #[arg(default_value = ".")]
         dir: PathBuf,
     },
-    /// Run a node, a witness, a gate, a replica, a unit or a voter. On SIGTERM a primary hands over first
+    /// Run a node, a witness, a gate, a replica, a unit, a voter, a master or a slave. On SIGTERM a primary hands over first
     Run(RunArgs),
     /// Show a running participant's role and paths, and whether a takeover could happen
     Status(Query),
@@ -44,7 +45,7 @@ pub(crate) enum Command {
     Switchover(Query),
     /// Let a failed node, replica or pair take part again, or a node with stale state lead
     Acknowledge(Query),
-    /// Make a lone node primary. You vouch that its peer is off
+    /// Make a lone node primary, or let a lone master trigger. You vouch that its peer is off
     Promote {
         #[command(flatten)]
         query: Query,
@@ -54,6 +55,8 @@ pub(crate) enum Command {
     },
     /// Make a running participant read its key files again
     Rekey(Query),
+    /// Have a running slave ask to add, change or remove a stream of its bus
+    Update(UpdateArgs),
     /// Search every run of a system file, a Rebeca model or a Lustre program
     Check(CheckArgs),
     /// Make seeded random runs of any of those, or run a Lustre program on a table of inputs
@@ -70,9 +73,9 @@ pub(crate) enum Command {
     Lab(LabArgs),
     /// Feed a recording to the state machines, and compare their decisions with it
     Replay(ReplayArgs),
-    /// Send a datagram as an IEC 61499 PUBLISH block does
+    /// Send values as an IEC 61499 PUBLISH block does, or on a stream of a bus
     Publish(PublishArgs),
-    /// Print each datagram of a PUBLISH block as a JSON array of typed literals
+    /// Print each message of a PUBLISH block, or of a stream of a bus, as a JSON array of typed literals
     Subscribe(SubscribeArgs),
 }
 

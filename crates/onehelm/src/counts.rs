@@ -20,6 +20,23 @@ pub(crate) fn statistics(tally: &Tally) -> Vec<String> {
             ),
         ];
     }
+    if tally.has("cycles") {
+        return vec![
+            format!(
+                "cycles        {}, with {} times a master alone and {} databases copied",
+                count("cycles"),
+                count("alone"),
+                count("fetched")
+            ),
+            format!("updates       {} admitted, {} refused", count("admitted"), count("refused")),
+            format!(
+                "messages      {} delivered, {} copies removed, {} dropped by guardians",
+                count("delivered"),
+                count("duplicates"),
+                count("dropped")
+            ),
+        ];
+    }
     if tally.has("jobs") {
         let age = tally.get("age_us").checked_div(tally.get("reads")).map(|micros| {
             format!("; another task's values are {:.3} ms old on average", micros as f64 / 1e3)

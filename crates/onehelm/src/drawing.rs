@@ -35,6 +35,12 @@ impl DrawingArgs {
         summary: &[String],
         account: &Account,
     ) -> Result<()> {
-        self.draw(&Page { title, summary, trace: Some(&account.trace), map: Some(&account.map) })
+        self.draw(&Page {
+            title,
+            summary,
+            trace: Some(&account.trace),
+            map: Some(&account.map),
+            ..Page::default()
+        })
     }
 }

@@ -9,12 +9,15 @@
 //!
 //! [`blocks`] are voters and filters to build a controller from.
 //!
+//! [`bus`] attaches an application to a slave of a time-triggered bus.
+//!
 //! [`check`] is the model checker behind `onehelm check`. It takes any model that implements
 //! [`check::Model`].
 
 // The demo runs an example, which names this crate as users do.
 extern crate self as onehelm;
 
+pub mod bus;
 mod cli;
 mod counts;
 mod demo;
@@ -30,6 +33,7 @@ mod signals;
 mod status;
 mod timing;
 mod units;
+mod update;
 mod verify;
 
 #[doc(inline)]
@@ -88,6 +92,7 @@ fn dispatch(command: Command, controller: Option<Blueprint>) -> Result<ExitCode>
         Command::Switchover(query) => operate::ask(&query, Request::Switchover),
         Command::Acknowledge(query) => operate::ask(&query, Request::Acknowledge),
         Command::Promote { query, force } => operate::ask(&query, Request::Promote { force }),
+        Command::Update(args) => update::run(&args),
         Command::Rekey(query) => operate::ask(&query, Request::Rekey),
     }
 }

@@ -2,14 +2,16 @@
 
 use crate::output::complain;
 use crate::units::parse_span;
-use crate::{INCOMPLETE, Result};
+use crate::{INCOMPLETE, Result, VIOLATED};
 use clap::{Args, ValueEnum};
 use onehelm_core::Span;
 use onehelm_iec::{Dialect, Elementary, Type, Value};
+use onehelm_runtime::bus::Connection;
 use onehelm_runtime::{multicast, wall};
 use onehelm_source::Diagnostic;
-use onehelm_system::{load_dialect, parse_id};
+use onehelm_system::{AnySystem, Bus, load_dialect, parse_id};
 use serde_json::json;
+use std::cell::Cell;
 use std::io::{self, BufRead, ErrorKind, Read, Write};
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
 use std::path::PathBuf;
@@ -33,8 +35,11 @@ enum DateUnit {
 /// What both ends must know.
 #[derive(Args)]
 struct Common {
-    /// The block's ID, such as `239.0.0.100:61023`. With `@ADDRESS` it names the interface too
+    /// The block's ID, such as `239.0.0.100:61023`. With `@ADDRESS` it names the interface too. With `--slave`, a stream
     id: String,
+    /// Use a stream of the bus in `--file`, through this running slave
+    #[arg(long, value_name = "NAME", requires = "file", conflicts_with = "interface")]
+    slave: Option<String>,
     /// The address of the interface to use
     #[arg(long, value_name = "IP")]
     interface: Option<Ipv4Addr>,
@@ -72,13 +77,17 @@ pub(crate) struct SubscribeArgs {
     #[arg(long, value_name = "TIME", value_parser = parse_span)]
     timeout: Option<Span>,
     /// Drop datagrams from any other address
-    #[arg(long, value_name = "IPS", value_delimiter = ',')]
+    #[arg(long, value_name = "IPS", value_delimiter = ',', conflicts_with = "slave")]
     from: Vec<Ipv4Addr>,
 }
 
 struct Endpoint {
     id: SocketAddrV4,
     interface: Ipv4Addr,
+}
+
+/// Between literals and bytes.
+struct Codec {
     dialect: Dialect,
     types: Option<Vec<Type>>,
 }
@@ -93,6 +102,22 @@ impl Common {
             text.parse()
                 .map_err(|_| Diagnostic::error(format!("`{text:.40}` is not an IPv4 address")))
         });
+        Ok(Endpoint {
+            id: parse_id(id).map_err(Diagnostic::error)?,
+            interface: self.interface.or(named.transpose()?).unwrap_or(Ipv4Addr::UNSPECIFIED),
+        })
+    }
+
+    fn connect(&self) -> Result<Option<Connection>> {
+        let Some((file, slave)) = self.file.as_ref().zip(self.slave.as_ref()) else {
+            return Ok(None);
+        };
+        let bus = AnySystem::load(file, &[])?.into_bus()?;
+        Bus::stream_name(&self.id)?;
+        Connection::open(&bus, bus.find_slave(slave)?).map(Some)
+    }
+
+    fn codec(&self) -> Result<Codec> {
         let mut dialect = self.file.as_deref().map(load_dialect).transpose()?.unwrap_or_default();
         dialect.has_millisecond_dates =
             self.dates.map_or(dialect.has_millisecond_dates, |unit| unit == DateUnit::Ms);
@@ -100,12 +125,7 @@ impl Common {
             let named = types.iter().filter(|text| !text.is_empty());
             named.map(|text| dialect.parse_type(text).map_err(with_fix)).collect::<Result<_>>()
         };
-        Ok(Endpoint {
-            id: parse_id(id).map_err(Diagnostic::error)?,
-            interface: self.interface.or(named.transpose()?).unwrap_or(Ipv4Addr::UNSPECIFIED),
-            types: self.types.as_ref().map(parse).transpose()?,
-            dialect,
-        })
+        Ok(Codec { types: self.types.as_ref().map(parse).transpose()?, dialect })
     }
 }
 
@@ -135,6 +155,16 @@ impl Endpoint {
             io::Result::Ok(looped)
         });
         outcome.map_err(|error| Diagnostic::error(format!("cannot use {}: {error}", self.id)))
+    }
+}
+
+impl Codec {
+    fn line(&self, datagram: &[u8]) -> std::result::Result<serde_json::Value, String> {
+        let values = match &self.types {
+            Some(types) => self.dialect.decode_as(types, datagram),
+            None => self.dialect.decode(datagram),
+        };
+        values.map(|values| json!(values.iter().map(Value::to_string).collect::<Vec<_>>()))
     }
 
     fn datagram(
@@ -175,26 +205,46 @@ fn as_printed(line: &str) -> Option<Vec<String>> {
     serde_json::from_str(line.trim_start_matches('\u{feff}')).ok()
 }
 
-pub(crate) fn publish(args: &PublishArgs) -> Result<ExitCode> {
-    let endpoint = args.common.resolve()?;
+/// Sends a datagram. The text before a complaint tells which.
+type Outlet<'a> = Box<dyn FnMut(&[u8], &str) -> Result<()> + 'a>;
+
+fn to_block(endpoint: Endpoint) -> Result<Outlet<'static>> {
     let socket = endpoint.or_loopback(|interface| {
         // Connecting finds out about a missing route. It is done on a spare socket, since it also makes refusals errors.
         multicast::sender(interface)?
             .connect(endpoint.id)
             .and_then(|()| multicast::sender(interface))
     })?;
-    let send = |literals: &[String], place: &str| {
-        let datagram = endpoint
-            .datagram(literals, args.stamp.as_deref())
-            .map_err(|why| with_fix(format!("{place}{why}")))?;
+    Ok(Box::new(move |datagram, place| {
         if datagram.len() > FORTE_BYTES {
             complain(&Diagnostic::warning(format!(
                 "{place}FORTE usually drops a datagram of over {FORTE_BYTES} bytes"
             )));
         }
-        socket.send_to(&datagram, endpoint.id).map(drop).map_err(|error| {
+        socket.send_to(datagram, endpoint.id).map(drop).map_err(|error| {
             Diagnostic::error(format!("{place}cannot send to {}: {error}", endpoint.id))
         })
+    }))
+}
+
+pub(crate) fn publish(args: &PublishArgs) -> Result<ExitCode> {
+    let (codec, is_refused) = (args.common.codec()?, Cell::new(false));
+    let mut outlet: Outlet = match args.common.connect()? {
+        None => to_block(args.common.resolve()?)?,
+        Some(mut slave) => {
+            let is_refused = &is_refused;
+            Box::new(move |datagram, place| {
+                if let Err(why) = slave.publish(&args.common.id, datagram)? {
+                    complain(&Diagnostic::error(format!("{place}the slave refuses: {why}")));
+                    is_refused.set(true);
+                }
+                Ok(())
+            })
+        }
+    };
+    let mut send = |literals: &[String], place: &str| {
+        let datagram = codec.datagram(literals, args.stamp.as_deref());
+        outlet(&datagram.map_err(|why| with_fix(format!("{place}{why}")))?, place)
     };
     match &args.literals[..] {
         [only] if only == "-" => send_lines(send),
@@ -203,16 +253,16 @@ pub(crate) fn publish(args: &PublishArgs) -> Result<ExitCode> {
             let is_typed = |literals: &Vec<String>| {
                 literals
                     .iter()
-                    .all(|text| text.contains('#') && endpoint.dialect.parse(text, None).is_ok())
+                    .all(|text| text.contains('#') && codec.dialect.parse(text, None).is_ok())
             };
             send(&as_printed(only).filter(is_typed).unwrap_or(vec![only.clone()]), "")
         }
         literals => send(literals, ""),
     }?;
-    Ok(ExitCode::SUCCESS)
+    Ok(if is_refused.get() { ExitCode::from(VIOLATED) } else { ExitCode::SUCCESS })
 }
 
-fn send_lines(send: impl Fn(&[String], &str) -> Result<()>) -> Result<()> {
+fn send_lines(mut send: impl FnMut(&[String], &str) -> Result<()>) -> Result<()> {
     let mut line = String::new();
     for number in 1u64.. {
         line.clear();
@@ -235,32 +285,57 @@ fn send_lines(send: impl Fn(&[String], &str) -> Result<()>) -> Result<()> {
     Ok(())
 }
 
-pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
-    let endpoint = args.common.resolve()?;
-    let Endpoint { id, dialect, types, .. } = &endpoint;
+/// A datagram, who has sent it, and whether that sender is allowed.
+type Arrival = (Vec<u8>, String, bool);
+/// Waits until that time at most.
+type Inlet<'a> = Box<dyn FnMut(Option<Instant>) -> Result<Option<Arrival>> + 'a>;
+
+fn from_block(endpoint: &Endpoint, allowed: Vec<Ipv4Addr>) -> Result<Inlet<'static>> {
+    let id = endpoint.id;
     // A loopback ID is for this host alone. Any other unicast ID may be the sender's view of it.
     let own = |interface: Ipv4Addr| {
         if interface.is_unspecified() && id.ip().is_loopback() { *id.ip() } else { interface }
     };
     let socket = endpoint.or_loopback(|interface| {
-        multicast::listen(*id, own(interface))
-            .and_then(|socket| multicast::join(&socket, *id, interface).map(|()| socket))
+        multicast::listen(id, own(interface))
+            .and_then(|socket| multicast::join(&socket, id, interface).map(|()| socket))
     })?;
     let _ = writeln!(io::stderr(), "listening on {id}");
+    let mut buffer = vec![0; 1 << 16];
+    Ok(Box::new(move |end| {
+        Ok(receive(&socket, &mut buffer, end)?.map(|(length, from)| {
+            let is_allowed =
+                allowed.is_empty() || allowed.iter().any(|&allowed| from.ip() == allowed);
+            (buffer[..length].to_vec(), from.ip().to_string(), is_allowed)
+        }))
+    }))
+}
 
-    let (end, mut buffer) =
-        (args.timeout.map(|timeout| Instant::now() + timeout.into()), vec![0; 1 << 16]);
+fn from_stream(mut slave: Connection, stream: &str) -> Result<Inlet<'static>> {
+    slave.subscribe(&[stream.into()])?;
+    let _ = writeln!(io::stderr(), "listening on {stream}");
+    Ok(Box::new(move |end| {
+        let left = end.map(|end| end.saturating_duration_since(Instant::now()));
+        let sample = if left == Some(Duration::ZERO) { None } else { slave.next_sample(left)? };
+        Ok(sample.map(|sample| (sample.payload, sample.stream, true)))
+    }))
+}
+
+pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
+    let codec = args.common.codec()?;
+    let mut inlet = match args.common.connect()? {
+        Some(slave) => from_stream(slave, &args.common.id)?,
+        None => from_block(&args.common.resolve()?, args.from.clone())?,
+    };
+    let end = args.timeout.map(|timeout| Instant::now() + timeout.into());
     let (mut printed, mut dropped, mut told) = (0, 0u64, None::<Instant>);
     while args.count != Some(printed) {
-        let Some((length, from)) = receive(&socket, &mut buffer, end)? else { break };
-        let values = match (&buffer[..length], types) {
-            _ if !args.from.is_empty() && args.from.iter().all(|&allowed| from.ip() != allowed) => {
-                Err("that address is not allowed".into())
-            }
-            (datagram, Some(types)) => dialect.decode_as(types, datagram),
-            (datagram, None) => dialect.decode(datagram),
-        };
-        match values.map(|values| json!(values.iter().map(Value::to_string).collect::<Vec<_>>())) {
+        let Some((datagram, from, is_allowed)) = inlet(end)? else { break };
+        match if is_allowed {
+            codec.line(&datagram)
+        } else {
+            Err("that address is not allowed".into())
+        } {
             Ok(line) if writeln!(io::stdout(), "{line}").is_err() => return Ok(ExitCode::SUCCESS),
             Ok(_) => printed += 1,
             Err(why) => {
@@ -268,8 +343,8 @@ pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
                 if told.is_none_or(|told| told.elapsed() > QUIET) {
                     told = Some(Instant::now());
                     complain(&Diagnostic::warning(format!(
-                        "dropped a datagram of {length} bytes from {}: {why}",
-                        from.ip()
+                        "dropped a datagram of {} bytes from {from}: {why}",
+                        datagram.len()
                     )));
                 }
             }

@@ -1,5 +1,6 @@
 //! A participant's status, for people.
 
+use onehelm_runtime::bus::BusStatus;
 use onehelm_runtime::control::{
     ApplicationStatus, GateStatus, PathStatus, Rejected, ReplicaStatus, Status, StreamStatus,
     UnitStatus,
@@ -11,8 +12,8 @@ type Row = (&'static str, String);
 
 pub(crate) fn describe(status: &Status) -> String {
     let mut rows = vec![("role", status.role.clone())];
-    let is_of_a_pair = status.streams.is_empty() && status.unit.is_none();
-    rows.extend(is_of_a_pair.then(|| ("term", status.term.to_string())));
+    let is_of_a_pair = status.streams.is_empty() && status.unit.is_none() && status.bus.is_none();
+    rows.extend((is_of_a_pair || status.bus.is_some()).then(|| ("term", status.term.to_string())));
     rows.extend(status.reason.clone().map(|reason| ("why", reason)));
     rows.extend(status.authority_ms.map(|left| ("authority", format!("{left:.1} ms left"))));
     match &status.takeover {
@@ -36,6 +37,7 @@ pub(crate) fn describe(status: &Status) -> String {
     rows.extend(status.replica.iter().flat_map(replica));
     rows.extend(status.streams.iter().flat_map(stream));
     rows.extend(status.unit.iter().flat_map(unit));
+    rows.extend(status.bus.iter().flat_map(bus));
     rows.extend(status.alarms.iter().map(|alarm| ("ALARM", alarm.clone())));
     rows.extend(status.devices.iter().map(|device| {
         (
@@ -63,6 +65,48 @@ pub(crate) fn describe(status: &Status) -> String {
 
 fn list(signals: &Map<String, Value>) -> String {
     signals.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+}
+
+fn bus(bus: &BusStatus) -> Vec<Row> {
+    const MOST_STREAMS: usize = 20;
+    let BusStatus {
+        cycle,
+        schedule,
+        digest,
+        cycles,
+        missed,
+        admitted,
+        refused,
+        delivered,
+        duplicates,
+        expired,
+        ..
+    } = bus;
+    let mut rows = vec![
+        ("cycle", format!("{cycle}; it has taken part in {cycles}, and missed {missed}")),
+        (
+            "schedule",
+            format!("{schedule}, with the digest {digest}; a load of {:.1} %", bus.load * 100.0),
+        ),
+        ("updates", format!("{admitted} admitted and {refused} refused since it started")),
+        (
+            "messages",
+            format!("{delivered} delivered, {duplicates} copies removed, {expired} expired"),
+        ),
+    ];
+    rows.extend(bus.request.clone().map(|request| ("request", request)));
+    rows.extend(bus.dropped.iter().map(|it| {
+        ("guardian", format!("{} from {}: {}", it.count, it.slave, it.offence.replace('_', " ")))
+    }));
+    rows.extend(
+        bus.streams
+            .iter()
+            .take(MOST_STREAMS)
+            .map(|stream| ("stream", format!("{}: {}", stream.name, stream.settings))),
+    );
+    let more = bus.streams.len().saturating_sub(MOST_STREAMS);
+    rows.extend((more > 0).then(|| ("", format!("and {more} more, which `--json` lists"))));
+    rows
 }
 
 fn unit(UnitStatus { ticks, overruns, outputs, sources, pairs }: &UnitStatus) -> Vec<Row> {

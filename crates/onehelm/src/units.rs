@@ -1,4 +1,4 @@
-//! Sizes, times and ports on the command line.
+//! Sizes, times, shares and ports on the command line.
 
 use onehelm_core::Span;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -23,6 +23,15 @@ pub(crate) fn parse_span(text: &str) -> Result<Span, String> {
     nanos
         .filter(|&span| Span::ZERO < span && span <= longest)
         .ok_or("it must be above zero, and at most a year".into())
+}
+
+pub(crate) fn parse_share(text: &str) -> Result<f64, String> {
+    let (number, whole) =
+        text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+    let share = number.trim().parse::<f64>().ok().map(|number| number / whole);
+    share
+        .filter(|&share| 0.0 < share && share < 1.0)
+        .ok_or("write it like `5%` or `1e-6`, above 0 and below 1".into())
 }
 
 /// A bare port is on loopback.

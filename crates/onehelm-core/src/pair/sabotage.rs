@@ -2,7 +2,7 @@
 //!
 //! They exist only with the `sabotage` feature, which only tests turn on, and never in a release build.
 
-/// A rule on which safety rests. `docs/protocol.md` has them in full.
+/// A rule on which safety rests. `docs/protocol.md` and `docs/bus.md` have them in full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     /// A backup that acknowledges does not claim for a lease.
@@ -25,6 +25,16 @@ pub enum Rule {
     Fence,
     /// A gate stores a term before it passes a write of it.
     StoreFence,
+    /// The masters of a bus pick the least of their two local minima, and only together.
+    Reconcile,
+    /// A request that comes during the trigger window waits until that is over.
+    HoldBack,
+    /// A copy of a request that has been decided is dropped.
+    DropLateCopies,
+    /// A master that is not alone triggers only on its peer's word.
+    AwaitWord,
+    /// A master goes on alone only with the votes of most slaves.
+    NeedQuorum,
 }
 
 /// The rule that is broken, which by default is none.

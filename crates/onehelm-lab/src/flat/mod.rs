@@ -1,7 +1,8 @@
-//! One simulated network in real time, around participants of which any can be real: replicas, or units.
+//! Simulated links in real time, around participants of which any can be real: replicas, units, or a bus.
 //!
 //! The lab opens every datagram and seals it anew, so all that it carries is plain messages.
 
+mod bus;
 mod replicas;
 mod scene;
 mod units;
@@ -11,15 +12,18 @@ pub use scene::Scene;
 use crate::gateway::{Gateway, Unsealed};
 use crate::lab::{Setup, await_datagram, bind, foreign, spawn};
 use crate::{Launcher, Log, Processes, Record};
+use onehelm_core::bus::{Edit, SlaveId};
 use onehelm_core::link::{Channel, Header};
 use onehelm_core::pair::Command;
 use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_runtime::bus::Connection;
 use onehelm_runtime::control::{self, Request};
 use onehelm_runtime::wall;
 use onehelm_source::Diagnostic;
 use onehelm_system::{AnySystem, Change, Roster};
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, UdpSocket};
+use std::time::Duration;
 
 /// Datagrams read before the simulation has its turn.
 const BATCH: usize = 256;
@@ -43,6 +47,10 @@ fn towards(peer: ParticipantId) -> Route {
     Route { peer, network: NetworkId(0) }
 }
 
+fn refusal(name: &str, why: Option<String>) -> Result<(), Diagnostic> {
+    why.map_or(Ok(()), |why| Err(Diagnostic::error(format!("`{name}` refuses: {why}"))))
+}
+
 impl<'a> FlatLab<'a> {
     /// Starts the network.
     pub fn open(any: &'a AnySystem, setup: Setup) -> Result<Self, Diagnostic> {
@@ -54,11 +62,12 @@ impl<'a> FlatLab<'a> {
             AnySystem::Quasi(system) if system.processor.is_none() => {
                 Box::new(units::UnitScene::new(system, &setup, processes.log().clone()))
             }
+            AnySystem::Bus(bus) => {
+                Box::new(bus::BusScene::new(bus, &setup, processes.log().clone()))
+            }
             _ => {
-                return Err(Diagnostic::error(
-                    "this lab is for replicas or units, and the file has none",
-                )
-                .fix("try tasks with `sim`"));
+                return Err(Diagnostic::error("a lab is for participants, and the file has none")
+                    .fix("try tasks with `sim`"));
             }
         };
         let Setup { listen, spawned: (spawned, launcher), awaited, .. } = setup;
@@ -110,10 +119,9 @@ impl<'a> FlatLab<'a> {
         loop {
             let next = self.scene.run_until(wall());
             for (from, to, message) in self.scene.outgoing() {
-                if let Some(&Some(port)) = self.guests.get(&to) {
-                    let datagram = self
-                        .gateway
-                        .seal(from, towards(to), Channel::Plant, |sink| sink.extend(message));
+                if let Some(&Some(port)) = self.guests.get(&to.peer) {
+                    let datagram =
+                        self.gateway.seal(from, to, Channel::Plant, |sink| sink.extend(message));
                     // A datagram that cannot be sent is lost like any other.
                     let _ = self.socket.send_to(&datagram, port);
                 }
@@ -131,11 +139,14 @@ impl<'a> FlatLab<'a> {
     }
 
     fn receive(&mut self, source: SocketAddr, datagram: &[u8]) {
-        let Ok((header @ Header { from, to, .. }, _)) = Header::peek(datagram) else { return };
+        let Ok((header @ Header { from, to, network, .. }, _)) = Header::peek(datagram) else {
+            return;
+        };
         if !self.system.has_process(from) || to > self.system.lab_id() {
             return;
         }
-        let unsealed = self.gateway.unseal(to, towards(from), header, datagram, Some);
+        let unsealed =
+            self.gateway.unseal(to, Route { peer: from, network }, header, datagram, Some);
         if !matches!(unsealed, Unsealed::Nothing) && self.guests.get(&from) != Some(&Some(source)) {
             self.make_real(from, Some(source));
             self.log().push(Record {
@@ -145,7 +156,7 @@ impl<'a> FlatLab<'a> {
         }
         match unsealed {
             Unsealed::Reply(reply) => _ = self.socket.send_to(&reply, source),
-            Unsealed::Message(message) => self.scene.take([from, to], message),
+            Unsealed::Message(message) => self.scene.take([from, to], network, message),
             Unsealed::Nothing => {}
         }
     }
@@ -172,6 +183,10 @@ impl<'a> FlatLab<'a> {
                 Change::Ask(_, Command::Acknowledge) => {
                     _ = control::ask(system, who, Request::Acknowledge)?
                 }
+                Change::Ask(_, Command::Promote { force }) => {
+                    refusal(name, control::ask(system, who, Request::Promote { force })?.refused)?
+                }
+                Change::Update(_, edit) => self.update(who, &edit)?,
                 Change::Crash(_) | Change::Ask(..) => {
                     self.processes.kill(name);
                     self.guests.insert(who, None);
@@ -180,6 +195,13 @@ impl<'a> FlatLab<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The decision is not waited for, since that takes the lab's links.
+    fn update(&self, who: ParticipantId, edit: &Edit) -> Result<(), Diagnostic> {
+        let Some((bus, slave)) = self.system.as_bus().zip(SlaveId::of(who)) else { return Ok(()) };
+        let words: Vec<_> = bus.edit_to_text(edit).split(' ').map(String::from).collect();
+        refusal(bus.name(who), Connection::open(bus, slave)?.update(&words, Duration::ZERO)?.err())
     }
 
     fn spawn(&mut self, who: ParticipantId) -> Result<(), Diagnostic> {

@@ -4,7 +4,7 @@ use super::scene::{Outgoing, Scene};
 use crate::{Log, Setup, monotonic_ns};
 use onehelm_check::Trace;
 use onehelm_core::replica::{Message, Role};
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Instant, NetworkId, ParticipantId, Span};
 use onehelm_runtime::{replica_event_as_json, wall};
 use onehelm_system::{Change, Replicas, Roster};
 use onehelm_world::flat::Tally;
@@ -72,7 +72,7 @@ impl Scene for ReplicaScene<'_> {
         self.simulation.make_remote(who);
     }
 
-    fn take(&mut self, ends: [ParticipantId; 2], message: &[u8]) {
+    fn take(&mut self, ends: [ParticipantId; 2], _: NetworkId, message: &[u8]) {
         let Some(message) = Message::from_bytes(message) else { return };
         if let Message::Report(report) = message {
             self.remotes.insert(ends[0], Some(report.role));
@@ -82,10 +82,12 @@ impl Scene for ReplicaScene<'_> {
 
     fn outgoing(&mut self) -> Vec<Outgoing> {
         let address = |Flight { ends: [from, to], cargo }| match cargo {
-            Cargo::Datagram(source, datagram) => {
-                (self.system.lab_id(), to, bytes_of(Message::Sent(source, &datagram)))
-            }
-            Cargo::Message(bytes) => (from, to, bytes),
+            Cargo::Datagram(source, datagram) => (
+                self.system.lab_id(),
+                super::towards(to),
+                bytes_of(Message::Sent(source, &datagram)),
+            ),
+            Cargo::Message(bytes) => (from, super::towards(to), bytes),
         };
         self.simulation.crossings().into_iter().map(address).collect()
     }

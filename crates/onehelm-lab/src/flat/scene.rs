@@ -1,12 +1,13 @@
 //! What a flat lab needs of a kind of system.
 
 use onehelm_check::Trace;
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Instant, NetworkId, ParticipantId, Route, Span};
+use onehelm_report::Timetable;
 use onehelm_system::Change;
 use onehelm_world::flat::Tally;
 
 /// A message for a real process: its sender, its receiver and its bytes.
-pub(crate) type Outgoing = (ParticipantId, ParticipantId, Vec<u8>);
+pub(crate) type Outgoing = (ParticipantId, Route, Vec<u8>);
 
 /// A simulation in which any participant can be a real process, with its event log and its account.
 pub trait Scene {
@@ -23,7 +24,7 @@ pub trait Scene {
     fn make_remote(&mut self, who: ParticipantId);
 
     /// Takes in what a real process has sent.
-    fn take(&mut self, ends: [ParticipantId; 2], message: &[u8]);
+    fn take(&mut self, ends: [ParticipantId; 2], network: NetworkId, message: &[u8]);
 
     /// Takes what has arrived for real processes.
     fn outgoing(&mut self) -> Vec<Outgoing>;
@@ -36,4 +37,9 @@ pub trait Scene {
 
     /// What has happened, if it keeps an account.
     fn trace(&self) -> Option<&Trace>;
+
+    /// The schedules that its account has drawn.
+    fn timetables(&self) -> Vec<Timetable> {
+        Vec::new()
+    }
 }

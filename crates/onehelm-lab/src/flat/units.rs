@@ -5,7 +5,7 @@ use crate::{Log, Setup, monotonic_ns};
 use onehelm_check::Trace;
 use onehelm_core::quasi::{Message, Role};
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Wire};
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Instant, NetworkId, ParticipantId, Span};
 use onehelm_runtime::{unit_event_as_json, wall};
 use onehelm_system::{Change, Quasi, Roster};
 use onehelm_world::flat::Tally;
@@ -61,7 +61,7 @@ impl Scene for UnitScene<'_> {
         self.simulation.make_remote(who);
     }
 
-    fn take(&mut self, [from, _]: [ParticipantId; 2], message: &[u8]) {
+    fn take(&mut self, [from, _]: [ParticipantId; 2], _: NetworkId, message: &[u8]) {
         if let Some(Message::Latest(role, values)) = Message::from_bytes(message) {
             self.observed(|simulation, observer| simulation.publish(from, role, values, observer));
         }
@@ -71,7 +71,7 @@ impl Scene for UnitScene<'_> {
         let address = |(to, source, values)| {
             let mut bytes = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
             Message::Relayed(source, values).put(&mut bytes);
-            (self.system.lab_id(), to, bytes.to_vec())
+            (self.system.lab_id(), super::towards(to), bytes.to_vec())
         };
         self.simulation.crossings().into_iter().map(address).collect()
     }

@@ -3,6 +3,7 @@
 use super::Status;
 use super::snapshot::Snapshot;
 use crate::application::Latest;
+use crate::bus::Service;
 use crate::net::Net;
 use crate::plant::Problem;
 use crate::queue::{Receiver, Sender, queue};
@@ -20,16 +21,16 @@ pub(crate) struct Exchange<Out, In> {
 }
 
 /// The end that threads take turns at.
-type Asker<Q, A> = Mutex<Exchange<Q, A>>;
+pub(crate) type Asker<Q, A> = Mutex<Exchange<Q, A>>;
 
-fn exchange<Q, A>() -> io::Result<(Asker<Q, A>, Exchange<A, Q>)> {
+pub(crate) fn exchange<Q, A>() -> io::Result<(Asker<Q, A>, Exchange<A, Q>)> {
     let ((ask, asked), (answer, answered)) = (queue(1)?, queue(1)?);
     let asker = Exchange { outgoing: ask, incoming: answered };
     Ok((Mutex::new(asker), Exchange { outgoing: answer, incoming: asked }))
 }
 
 /// Gives `None` once the real-time thread has ended.
-fn consult<Q, A>(exchange: &Asker<Q, A>, question: Q) -> Option<A> {
+pub(crate) fn consult<Q, A>(exchange: &Asker<Q, A>, question: Q) -> Option<A> {
     let mut exchange = exchange.lock().ok()?;
     exchange.outgoing.send(question);
     exchange.incoming.wait()
@@ -71,6 +72,8 @@ pub(crate) struct Console {
     /// The devices that this process talks to itself.
     pub devices: Vec<(String, Problem)>,
     pub latest: Latest,
+    /// For a master or a slave.
+    pub bus: Option<Service>,
     keys: Mutex<Keys>,
     desks: Vec<Visit>,
     commands: Option<Asker<Command, Result<(), Refusal>>>,
@@ -83,6 +86,7 @@ impl Console {
             me,
             devices: Vec::new(),
             latest: Latest::default(),
+            bus: None,
             keys: Mutex::new(keys),
             desks: Vec::new(),
             commands: None,

@@ -5,7 +5,7 @@ mod server;
 mod snapshot;
 mod status;
 
-pub(crate) use console::{Commands, Console, Desk};
+pub(crate) use console::{Asker, Commands, Console, Desk, Exchange, consult, exchange};
 pub(crate) use server::serve;
 pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot, Snapshot, add_paths};
 pub use status::{
@@ -29,7 +29,7 @@ use std::time::Duration;
 /// Enough for every input and output by name.
 const MAX_LINE: u64 = 1 << 20;
 /// How long either end waits for the other.
-const PATIENCE: Duration = Duration::from_secs(3);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
 
 /// What an operator asks of a running participant.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -43,7 +43,7 @@ pub enum Request {
     Switchover,
     /// Read the key files again.
     Rekey,
-    /// Make a lone node primary.
+    /// Make a lone node primary, or let a lone master trigger.
     Promote {
         /// Go ahead even though nothing shows that the peer has stopped.
         #[serde(default)]
@@ -62,10 +62,8 @@ pub struct Response {
 
 /// Sends a request to a participant on this host.
 pub fn ask(system: &dyn Roster, participant: ParticipantId, request: Request) -> Result<Response> {
-    let name = system.name(participant);
+    let stream = connect(system, participant)?;
     let exchange = || {
-        let stream =
-            with_socket_path(&system.site().state_dir, name, |path| UnixStream::connect(path))?;
         // A promotion takes a little over a lease. A switchover may wait for a deadline and a cycle.
         let deciding = if let Request::Promote { .. } | Request::Switchover = request {
             system.as_pair().map(|system| system.pair.lease() * 4).unwrap_or_default()
@@ -76,7 +74,19 @@ pub fn ask(system: &dyn Roster, participant: ParticipantId, request: Request) ->
         write_line(&stream, &request)?;
         read_json(&mut BufReader::new(&stream))
     };
-    exchange().map_err(|error| match error.kind() {
+    exchange().map_err(|error| explain(system, participant, &error))
+}
+
+pub(crate) fn connect(system: &dyn Roster, participant: ParticipantId) -> Result<UnixStream> {
+    with_socket_path(&system.site().state_dir, system.name(participant), |path| {
+        UnixStream::connect(path)
+    })
+    .map_err(|error| explain(system, participant, &error))
+}
+
+fn explain(system: &dyn Roster, participant: ParticipantId, error: &io::Error) -> Diagnostic {
+    let name = system.name(participant);
+    match error.kind() {
         ErrorKind::NotFound | ErrorKind::ConnectionRefused => Diagnostic::error(format!(
             "`{name}` is not running: nothing listens in {}",
             system.site().state_dir.display()
@@ -90,7 +100,7 @@ pub fn ask(system: &dyn Roster, participant: ParticipantId, request: Request) ->
             Diagnostic::error(format!("`{name}` does not answer; it may be stalled"))
         }
         _ => Diagnostic::error(format!("cannot ask `{name}`: {error}")),
-    })
+    }
 }
 
 fn socket_path(dir: &Path, name: &str) -> PathBuf {
@@ -111,7 +121,7 @@ fn with_socket_path<T>(
     act(&socket_path(Path::new(&format!("/proc/self/fd/{}", dir.as_raw_fd())), name))
 }
 
-fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> io::Result<()> {
+pub(crate) fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> io::Result<()> {
     stream.write_all((serde_json::to_string(value)? + "\n").as_bytes())
 }
 

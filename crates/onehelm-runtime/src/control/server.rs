@@ -4,7 +4,9 @@ use super::{
     Console, PATIENCE, Request, Response, read_json, socket_path, with_socket_path, write_line,
 };
 use crate::application::{self, Attach, Line};
+use crate::bus::Service;
 use crate::host;
+use onehelm_core::bus::SlaveId;
 use onehelm_core::pair::Command;
 use serde::Deserialize;
 use serde_json::Value;
@@ -78,7 +80,15 @@ impl Server {
         client.set_write_timeout(Some(PATIENCE))?;
         let mut reader = BufReader::new(client);
         let misread = |error| refusal(format!("the request is not understood: {error}"));
+        let Console { system, me, bus: service, .. } = &*self.console;
         let response = match read_json::<Value>(&mut reader) {
+            Ok(request) if Service::is_for(&request) => match system.as_bus().zip(service.as_ref())
+            {
+                Some((bus, service)) => {
+                    return service.attend(bus, SlaveId::of(*me), request, &mut reader);
+                }
+                None => refusal("this is only for a bus"),
+            },
             Ok(request) if request["command"] == "attach" => match Attach::deserialize(request) {
                 Ok(attach) => match self.attach(&mut reader, attach) {
                     Ok(()) => return Ok(()),
@@ -123,8 +133,14 @@ impl Server {
 
     fn answer(&self, request: Request) -> Option<Response> {
         let console = &self.console;
-        let command = |command| {
-            console.command(command).map(|outcome| outcome.err().map(|refusal| refusal.to_string()))
+        let command = |command| match (&console.bus, command) {
+            (Some(service), Command::Promote { .. }) => Some(service.promote().err()),
+            (Some(_), _) => {
+                Some(Some("the masters of a bus are equals, and rejoin by themselves".into()))
+            }
+            (None, _) => console
+                .command(command)
+                .map(|outcome| outcome.err().map(|refusal| refusal.to_string())),
         };
         let refused = match request {
             Request::Status => None,

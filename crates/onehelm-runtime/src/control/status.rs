@@ -1,5 +1,6 @@
 //! How a participant stands, in the form that `status --json` prints.
 
+use crate::bus::BusStatus;
 use onehelm_controller::signals::Signals;
 use onehelm_core::link::Rejection;
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ pub struct Status {
     pub name: String,
     /// `waiting`, `backup`, `primary` or `failed`; or `witness` or `gate`.
     /// For replicas: `waiting`, `active` or `failed`; or `voter`. For units: `waiting`, `active`, `degraded` or `failed`.
+    /// On a bus: `waiting`, `active` or `alone`.
     pub role: String,
     /// The term that it leads or follows, or else the highest that it knows.
     pub term: u64,
@@ -49,6 +51,8 @@ pub struct Status {
     pub streams: Vec<StreamStatus>,
     /// For a unit, or a voter of units.
     pub unit: Option<UnitStatus>,
+    /// For a master or a slave.
+    pub bus: Option<BusStatus>,
     /// What has gone wrong with streams or units in the last ten seconds.
     pub alarms: Vec<String>,
 }
@@ -73,6 +77,16 @@ impl Status {
 
     /// Why a takeover now would fail or lose state, if it would.
     pub fn lack_of_redundancy(&self) -> Option<String> {
+        if let Some(bus) = &self.bus {
+            let cut = self
+                .paths
+                .iter()
+                .find(|path| !path.healthy)
+                .map(|path| format!("nothing comes from {} on {}", path.to, path.network));
+            let alone =
+                (bus.paired == Some(false)).then(|| "its peer could not go on without it".into());
+            return self.reason.clone().or(alone).or(cut);
+        }
         if let Some(replica) = &self.replica {
             let has_peer = replica.peers.iter().any(|peer| peer.role.as_deref() == Some("active"));
             return self.reason.clone().or((!has_peer).then(|| "no peer is active".into()));

@@ -2,11 +2,13 @@
 //!
 //! Each has a queue and a thread of its own, so one that is stuck holds up nothing else.
 
+mod bus_events;
 mod plant_events;
 mod render;
 mod replica_events;
 mod unit_events;
 
+pub use bus_events::bus_event_as_json;
 pub use plant_events::{gate_event_as_json, plant_event_as_json};
 pub use render::event_as_json;
 pub use replica_events::replica_event_as_json;
@@ -17,7 +19,7 @@ use crate::{Result, clock, host};
 use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Route};
-use onehelm_core::{plant, quasi, replica};
+use onehelm_core::{bus, plant, quasi, replica};
 use onehelm_source::Diagnostic;
 use onehelm_system::Roster;
 use render::Line;
@@ -44,6 +46,7 @@ pub(crate) enum Note {
     /// With how often it has happened.
     Replica(replica::Event, u64),
     Unit(quasi::Event),
+    Bus(bus::Event),
     /// Passing messages of streams on has begun to fail, or works again.
     Unsent(Option<io::ErrorKind>),
     /// The event's name, its fields, and its words. No real-time thread makes one.

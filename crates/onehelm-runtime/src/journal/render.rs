@@ -1,6 +1,7 @@
 //! A note in words and as JSON. `docs/operating.md` lists the events.
 
 use super::Note;
+use super::bus_events::describe_bus;
 use super::plant_events::{describe_gate, describe_plant};
 use super::replica_events::describe_replica;
 use super::unit_events::describe_unit;
@@ -40,6 +41,7 @@ impl Line {
             Note::Plant(event) => describe_plant(system.as_pair()?, event)?,
             Note::Replica(event, count) => describe_replica(system.as_replicas()?, event, count),
             Note::Unit(event) => describe_unit(system.as_quasi()?, me, event),
+            Note::Bus(event) => describe_bus(system.as_bus()?, me, &event)?,
             Note::Stopped => ("stopped", json!({}), "stopped".into()),
             Note::Unsent(error) => {
                 let error = error.map(|error| error.to_string());
@@ -60,7 +62,9 @@ impl Line {
                 let unit = system
                     .as_quasi()
                     .map(|system| format!("a period of {}", system.unit(me).config.period));
-                let words = format!("onehelm {version} started: {}", pair.or(replicas).or(unit)?);
+                let bus = system.as_bus().map(|bus| format!("a cycle of {}", bus.config.cycle));
+                let words =
+                    format!("onehelm {version} started: {}", pair.or(replicas).or(unit).or(bus)?);
                 ("started", json!({"pid": pid, "version": version}), words)
             }
             Note::Path { channel, route, healthy } => {

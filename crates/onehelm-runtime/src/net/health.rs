@@ -2,6 +2,7 @@
 
 use crate::control::Rejected;
 use crate::journal::{Journal, Note};
+use onehelm_core::bus::MAX_SLAVES;
 use onehelm_core::link::{Channel, Profile, Rejection, VERSION};
 use onehelm_core::plant::MAX_DEVICES;
 use onehelm_core::{Instant, MAX_NETWORKS, Route, Span};
@@ -9,8 +10,9 @@ use onehelm_system::Roster;
 use std::io::ErrorKind;
 use std::mem::discriminant;
 
-/// On every network to the peer and to each gate. The NRPs are fewer.
-const MAX_ROUTES: usize = MAX_NETWORKS * (1 + MAX_DEVICES);
+/// A master's, to each slave and over each interlink. A node has fewer, to its peer and to each gate.
+const MAX_ROUTES: usize = MAX_SLAVES + 2;
+const _: () = assert!(MAX_NETWORKS * (1 + MAX_DEVICES) <= MAX_ROUTES);
 const SURVEY_INTERVAL: Span = Span::from_millis(200);
 /// A complaint lapses if nothing more has given cause for it in this time.
 const COMPLAINT_LIFE: Span = Span::from_millis(3_000);

@@ -41,6 +41,8 @@ pub(crate) struct Net {
     sessions: Vec<Session>,
     /// NRPs are only pinged.
     pings: bool,
+    /// A datagram must come from the address of the sender that it names, which makes that address a port.
+    guards_ports: bool,
 }
 
 /// What came of reading a socket.
@@ -68,8 +70,8 @@ impl Net {
     ) -> Result<Self> {
         let Identity { me, boot, ref keys, lab } = *identity;
         let mut routes = system.routes_from(channel, me);
-        // A lab of any but a pair stands in for senders and devices itself.
-        let is_flat_lab = lab.is_some() && system.as_pair().is_none();
+        // A lab of replicas or units stands in for senders and devices itself.
+        let is_flat_lab = lab.is_some() && system.as_pair().is_none() && system.as_bus().is_none();
         routes.extend(is_flat_lab.then(|| Route { peer: system.lab_id(), network: NetworkId(0) }));
         let sockets = match lab {
             Some(lab) => Sockets::through_lab(lab, &routes)?,
@@ -85,6 +87,7 @@ impl Net {
             endpoint: Endpoint::new(keys.key.clone(), system.profile(channel), me, boot)
                 .on(channel),
             sessions: vec![Session::default(); system.all_ids().count() + 1],
+            guards_ports: system.as_bus().is_some(),
             pings: routes
                 .iter()
                 .any(|route| !system.has_process(route.peer) && system.as_pair().is_some()),
@@ -178,6 +181,12 @@ impl Net {
         journal: &mut Journal,
     ) -> Option<Input<M, C>> {
         let now = clock::now();
+        if self.guards_ports
+            && let Ok((Header { from, .. }, _)) = Header::peek(arrival.datagram)
+            && self.sockets.sender(arrival, Some(from)).is_none_or(|route| route.peer != from)
+        {
+            return self.reject(now, arrival, Rejection::Foreign, journal).and(None);
+        }
         let (route, opened) = match self.endpoint.open_with(
             &mut self.sessions,
             arrival.network,

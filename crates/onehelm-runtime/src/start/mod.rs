@@ -1,5 +1,6 @@
 //! Sets a participant up, runs it, and winds it down.
 
+mod bus;
 mod pair;
 mod replicas;
 mod unit;
@@ -57,7 +58,7 @@ pub fn run(
     match &system {
         AnySystem::Pair(system) => pair::check(system, me, options, &warn),
         AnySystem::Replicas(system) => replicas::check(system, me),
-        AnySystem::Quasi(_) => Ok(()),
+        AnySystem::Quasi(_) | AnySystem::Bus(_) => Ok(()),
     }?;
     let (site, name) = (system.roster().site(), system.roster().name(me));
     let (keys, exposed) = site.keys()?;
@@ -85,6 +86,13 @@ pub fn run(
                 (store::lock(&site.state_dir, name)?, Arc::from(system.clone() as Box<dyn Roster>));
             launch(roster, (me, keys), options, &warn, |launch, [journal, _]| {
                 launch.run_unit(system, journal)
+            })
+        }
+        AnySystem::Bus(bus) => {
+            let (_lock, roster) =
+                (store::lock(&site.state_dir, name)?, Arc::from(bus.clone() as Box<dyn Roster>));
+            launch(roster, (me, keys), options, &warn, |launch, [journal, _]| {
+                launch.run_on_bus(bus, journal)
             })
         }
     }

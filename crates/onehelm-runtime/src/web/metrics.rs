@@ -1,9 +1,10 @@
 //! A status in Prometheus's text format.
 
+use crate::bus::BusStatus;
 use crate::control::{Status, UnitStatus};
 use onehelm_controller::signals::Signals;
 use onehelm_core::pair::Role;
-use onehelm_core::{quasi, replica};
+use onehelm_core::{bus, quasi, replica};
 
 struct Metrics<'a> {
     name: &'a str,
@@ -58,6 +59,8 @@ pub(super) fn render(status: &Status) -> String {
         replica::Role::ALL.map(replica::Role::name).into()
     } else if status.unit.is_some() {
         quasi::Role::ALL.map(quasi::Role::name).into()
+    } else if status.bus.is_some() {
+        bus::Role::ALL.map(bus::Role::name).into()
     } else {
         vec![&*status.role]
     };
@@ -145,7 +148,53 @@ pub(super) fn render(status: &Status) -> String {
     }
     streams(&mut metrics, status);
     status.unit.iter().for_each(|own| unit(&mut metrics, own));
+    status.bus.iter().for_each(|own| bus(&mut metrics, own));
     metrics.text
+}
+
+fn bus(metrics: &mut Metrics, bus: &BusStatus) {
+    let singles = [
+        ("bus_schedule", "How many decisions lie behind the database.", bus.schedule),
+        ("bus_streams", "The streams of the schedule.", bus.streams.len() as u64),
+        ("bus_cycles_total", "Cycles that the participant has taken part in.", bus.cycles),
+        ("bus_missed_cycles_total", "Cycles that it has missed since its first.", bus.missed),
+        ("bus_fetches_total", "Databases that it has copied.", bus.fetched),
+    ];
+    singles
+        .into_iter()
+        .for_each(|(name, help, value)| metrics.single(name, help, Some(value as f64)));
+    metrics.single(
+        "bus_load_ratio",
+        "The share of the synchronous window that is taken on average.",
+        Some(bus.load),
+    );
+    metrics.single(
+        "bus_paired",
+        "Whether a master's peer could go on without it.",
+        bus.paired.map(f64::from),
+    );
+    let by = |label, (value, count): (&'static str, u64)| (vec![(label, value)], count as f64);
+    let updates = [("admitted", bus.admitted), ("refused", bus.refused)];
+    metrics.family(
+        "bus_updates_total",
+        "Decisions that it has committed.",
+        updates.map(|entry| by("verdict", entry)),
+    );
+    let messages =
+        [("delivered", bus.delivered), ("duplicate", bus.duplicates), ("expired", bus.expired)];
+    metrics.family(
+        "bus_messages_total",
+        "Messages of streams, by what became of them.",
+        messages.map(|entry| by("fate", entry)),
+    );
+    let dropped = bus.dropped.iter().map(|dropped| {
+        (vec![("slave", &*dropped.slave), ("offence", &dropped.offence)], dropped.count as f64)
+    });
+    metrics.family(
+        "bus_guardian_drops_total",
+        "Datagrams that a port guardian has dropped.",
+        dropped,
+    );
 }
 
 fn unit(metrics: &mut Metrics, unit: &UnitStatus) {

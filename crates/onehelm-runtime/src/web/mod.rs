@@ -9,7 +9,7 @@ use crate::control::{Console, Status};
 use crate::journal::Recent;
 use http::Reply;
 use onehelm_system::quasi::Origin;
-use onehelm_system::{Quasi, Replicas, Roster, System};
+use onehelm_system::{Bus, Quasi, Replicas, Roster, System};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::io;
@@ -46,7 +46,17 @@ fn topology(system: &dyn Roster) -> Value {
     let pair = system.as_pair().map(topology_of_pair);
     pair.or(system.as_replicas().map(topology_of_replicas))
         .or(system.as_quasi().map(topology_of_units))
+        .or(system.as_bus().map(topology_of_bus))
         .unwrap_or_default()
+}
+
+/// The slaves, between the two masters.
+fn topology_of_bus(bus: &Bus) -> Value {
+    let ([first, second], slaves) =
+        ([0, 1].map(|star| bus.network_names()[star]), bus.slave_names(u64::MAX));
+    let flows: Vec<_> =
+        slaves.iter().flat_map(|&slave| [[first, slave], [second, slave]]).collect();
+    json!({"networks": [], "gates": [], "columns": [[first], slaves, [second]], "flows": flows})
 }
 
 /// The devices that are read, the units, the voters and the devices that are driven.

@@ -6,7 +6,8 @@
 /** @typedef {{name: string, role: string, term: number, reason: ?string, nrp: ?string, holder: ?string, disk_error: ?string,
  *   takeover: ?{possible: boolean, why: string}, paths: Path[], application: ?Application,
  *   gate: ?{safe: boolean, passed: number, deposed: number}, devices: {name: string, problem: ?string}[],
- *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], unit: ?Unit, alarms: string[]}} Status */
+ *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], unit: ?Unit, bus: ?Bus, alarms: string[]}} Status */
+/** @typedef {{cycle: number, schedule: number, streams: {name: string, settings: string}[], dropped: {slave: string, offence: string, count: number}[]}} Bus */
 /** @typedef {{outputs: ?Record<string, unknown>, sources: {name: string, values: ?object}[], pairs: {members: string[], agrees: boolean}[]}} Unit */
 /** @typedef {{name: string, last: ?string, counts: Record<string, number>, senders: {name: string, conduct: ?string}[]}} Stream */
 /** @typedef {{title: string, curves: string[], samples: number[][], marks: [number, string][]}} Trend */
@@ -48,7 +49,7 @@ function health(view, ends, network) {
 
 /** The class of a replica's or a unit's role.
  * @param {string} role */
-const kindOf = (role) => ({ active: "primary", degraded: "waiting" })[role] ?? role;
+const kindOf = (role) => ({ active: "primary", degraded: "waiting", alone: "waiting" })[role] ?? role;
 
 /** A class and a caption.
  * @param {View} view @param {string} name @returns {[string, string]} */
@@ -58,7 +59,7 @@ function standing(view, name) {
   if (view.statuses.some((other) => other.nrp === name)) return ["up", "NRP"];
   if (status?.gate) return status.gate.safe ? ["waiting", "safe values"] : ["up", `term ${status.term}`];
   if (status?.takeover) return [status.role, `${status.role}, term ${status.term}`];
-  if (status?.replica || status?.unit) return [kindOf(status.role), status.role];
+  if (status?.replica || status?.unit || status?.bus) return [kindOf(status.role), status.role];
   const units = view.statuses.flatMap((other) => other.unit ?? []);
   if (units.some(({ sources }) => sources.some((source) => source.name === name && !source.values))) return ["down", "silent"];
   const pair = units.flatMap(({ pairs }) => pairs).find(({ members }) => members.includes(name));
@@ -193,6 +194,8 @@ function describe(status) {
     ["down", status.disk_error && `It cannot store terms: ${status.disk_error}`],
   ];
   for (const { name, counts, last } of status.streams) facts.push(["", `${name}: ${counts.delivered} delivered${last ? `, last ${last}` : ""}`]);
+  for (const { name, settings } of status.bus?.streams.slice(0, 20) ?? []) facts.push(["", `${name}: ${settings}`]);
+  for (const { slave, offence, count } of status.bus?.dropped ?? []) facts.push(["down", `dropped ${count} from ${slave}: ${offence}`]);
   for (const alarm of status.alarms) facts.push(["down", alarm]);
   for (const { name, problem } of status.devices) facts.push(["down", problem && `${name}: ${problem}`]);
   for (const problem of new Set(status.paths.map((path) => path.problem))) facts.push(["down", problem]);
@@ -213,6 +216,7 @@ function headline({ statuses }) {
   const status = statuses.find((status) => status.role === "primary") ?? statuses[0];
   if (!status) return ["down", "Nothing is running"];
   if (status.replica) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, after ${status.replica.released} messages`];
+  if (status.bus) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, in cycle ${status.bus.cycle} under schedule ${status.bus.schedule}`];
   if (status.unit) return [status.role === "active" ? "up" : kindOf(status.role), `${status.name} is ${status.role}`];
   if (!status.takeover) return ["", `${status.name} is a ${status.role}`];
   const { possible, why } = status.takeover;

@@ -3,7 +3,7 @@
 mod bounds;
 mod members;
 mod stream;
-mod structs;
+pub(crate) mod structs;
 
 pub use bounds::{Bounds, Search};
 pub use stream::{Stream, parse_id};

@@ -35,7 +35,7 @@ pub fn load_dialect(file: &Path) -> Result<Dialect> {
     read(&root, root.get("replicas").unwrap_or(&root))
 }
 
-pub(super) fn read(root: &Item, replicas: &Item) -> Result<Dialect> {
+pub(crate) fn read(root: &Item, replicas: &Item) -> Result<Dialect> {
     let has_millisecond_dates =
         replicas.or("dates", false, |item| item.choice(&[("ns", false), ("ms", true)]))?;
     let mut dialect = Dialect { has_millisecond_dates, structs: Vec::new() };

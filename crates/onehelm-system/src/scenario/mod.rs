@@ -4,6 +4,7 @@ mod parse;
 mod print;
 
 use crate::Roster;
+use onehelm_core::bus::Edit;
 use onehelm_core::pair::Command;
 use onehelm_core::{NetworkId, ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source};
@@ -41,12 +42,14 @@ pub enum Change {
     Hang(ParticipantId),
     /// No state gets through to a node, while heartbeats do.
     Lag(ParticipantId),
-    /// A replica or a unit gives wrong results.
+    /// A replica or a unit gives wrong results, or a slave sends what it should not.
     Lie(ParticipantId),
     /// A participant goes on after any of those four.
     Resume(ParticipantId),
     /// An operator asks something of a participant.
     Ask(ParticipantId, Command),
+    /// A slave of a bus asks for an update.
+    Update(ParticipantId, Edit),
 }
 
 impl Change {
@@ -60,7 +63,8 @@ impl Change {
             | Self::Lag(who)
             | Self::Lie(who)
             | Self::Resume(who)
-            | Self::Ask(who, _) => Some(who),
+            | Self::Ask(who, _)
+            | Self::Update(who, _) => Some(who),
             Self::Break(_) | Self::Mend(_) | Self::Heal => None,
         }
     }

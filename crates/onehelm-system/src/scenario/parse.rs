@@ -9,7 +9,7 @@ use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
 
 const LONGEST: Span = Span::from_millis(366 * 24 * 3_600_000);
 const FAULTS: [&str; 5] = ["fail", "cut", "lose", "duplicate", "delay"];
-const OTHER_CHANGES: [&str; 14] = [
+const OTHER_CHANGES: [&str; 15] = [
     "mend",
     "heal",
     "crash",
@@ -24,6 +24,7 @@ const OTHER_CHANGES: [&str; 14] = [
     "hang",
     "lag",
     "lie",
+    "update",
 ];
 
 impl Scenario {
@@ -72,8 +73,12 @@ impl<'a> Words<'a> {
     }
 
     fn error(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
+        self.mark(Diagnostic::error(cause).fix(fix))
+    }
+
+    fn mark(&self, diagnostic: Diagnostic) -> Diagnostic {
         let start = self.last.as_ptr().addr() - self.source.text().as_ptr().addr();
-        Diagnostic::error(cause).at(self.source, start..start + self.last.len()).fix(fix)
+        diagnostic.at(self.source, start..start + self.last.len())
     }
 
     fn only_for_a_pair(&self) -> Diagnostic {
@@ -143,11 +148,19 @@ impl<'a> Words<'a> {
             "pause" => Change::Pause(self.process()?),
             "resume" => Change::Resume(self.process()?),
             "stop" => Change::Ask(self.process()?, Command::Stop),
+            "acknowledge" if self.system.as_bus().is_some() => {
+                return Err(self.error("nothing on a bus needs acknowledging", "leave it out"));
+            }
             "acknowledge" => Change::Ask(self.node()?, Command::Acknowledge),
             "lie" if self.system.as_pair().is_some() => {
-                return Err(self.error("only a replica or a unit can lie", "leave it out"));
+                return Err(self.error("only a replica, a unit or a slave can lie", "leave it out"));
             }
             "lie" => Change::Lie(self.node()?),
+            "update" => self.update()?,
+            "promote" if self.system.as_bus().is_some() => Change::Ask(
+                self.participant("a master", |id| Side::of(id).is_some())?,
+                Command::Promote { force: false },
+            ),
             "promote" | "switchover" if self.system.as_pair().is_none() => {
                 return Err(self.only_for_a_pair());
             }
@@ -165,6 +178,18 @@ impl<'a> Words<'a> {
             }
             verb => Change::Break(self.fault(verb)?),
         })
+    }
+
+    fn update(&mut self) -> Result<Change> {
+        let bus = self
+            .system
+            .as_bus()
+            .ok_or_else(|| self.error("this is only for a bus", "leave it out"))?;
+        let (who, rest) = (self.node()?, self.rest.trim());
+        let words: Vec<_> = std::iter::from_fn(|| self.next()).collect();
+        self.last = rest;
+        let edit = bus.find_slave(bus.name(who)).and_then(|slave| bus.parse_edit(slave, &words));
+        edit.map(|edit| Change::Update(who, edit)).map_err(|error| self.mark(error))
     }
 
     fn fault(&mut self, verb: &str) -> Result<Fault> {
@@ -252,6 +277,9 @@ impl<'a> Words<'a> {
     }
 
     fn node(&mut self) -> Result<ParticipantId> {
+        if self.system.as_bus().is_some() {
+            return self.participant("a slave", |id| Side::of(id).is_none());
+        }
         let (replicas, has_units) = (self.system.as_replicas(), self.system.as_quasi().is_some());
         self.participant("a node", |id| {
             replicas.map_or(has_units || Side::of(id).is_some(), |replicas| replicas.is_replica(id))
@@ -262,10 +290,10 @@ impl<'a> Words<'a> {
         let system = self.system;
         let what = if system.as_pair().is_some() {
             "a node, a witness or a gate"
-        } else if system.as_quasi().is_some() {
-            system.kinds_of_participant()
-        } else {
+        } else if system.as_replicas().is_some() {
             "a replica or a voter"
+        } else {
+            system.kinds_of_participant()
         };
         self.participant(what, |id| system.has_process(id))
     }

@@ -25,6 +25,10 @@ impl Change {
             Self::Break(fault) => return fault.to_text(system),
             Self::Mend(fault) => return format!("mend {}", fault.to_text(system)),
             Self::Heal => return "heal".into(),
+            Self::Update(who, edit) => {
+                let bus = system.as_bus().expect("only a bus has updates");
+                return format!("update {} {}", bus.name(who), bus.edit_to_text(&edit));
+            }
             Self::Crash(who) => ("crash", who, ""),
             Self::Start(who) => ("start", who, ""),
             Self::Pause(who) => ("pause", who, ""),

@@ -124,7 +124,11 @@ impl Variables {
                 self.processes[who.index()] = Process::Running;
                 self.roles.get_mut(who.index()).into_iter().for_each(|role| *role = Role::Waiting);
             }
-            Change::Hang(_) | Change::Lag(_) | Change::Lie(_) | Change::Ask(..) => {}
+            Change::Hang(_)
+            | Change::Lag(_)
+            | Change::Lie(_)
+            | Change::Ask(..)
+            | Change::Update(..) => {}
         }
         self.show_all(system);
     }

@@ -15,6 +15,8 @@ pub(crate) struct Menu<'a> {
     pub victims: Vec<ParticipantId>,
     /// Senders and receivers between which messages can come to harm.
     pub ways: Vec<[ParticipantId; 2]>,
+    /// What one `link` fault can cut.
+    pub links: Vec<Traffic>,
     /// A fault is as often over within each of these.
     pub whiles: [Span; 3],
     /// How long the system takes to get over one.
@@ -75,6 +77,10 @@ impl<'a> Mischief<'a> {
     fn draw(&mut self) -> Option<[Change; 2]> {
         let who = self.pick(&self.menu.victims.clone())?;
         match self.pick(&self.menu.faults.kinds)? {
+            FaultKind::Link => {
+                let fault = Fault::Weather(Harm::Lose, 100, self.pick(&self.menu.links.clone())?);
+                Some([Change::Break(fault), Change::Mend(fault)])
+            }
             FaultKind::Loss => self.weather(Harm::Lose),
             FaultKind::Duplication => self.weather(Harm::Duplicate),
             FaultKind::Crash => Some([Change::Crash(who), Change::Start(who)]),

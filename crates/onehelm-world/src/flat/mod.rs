@@ -1,4 +1,4 @@
-//! What runs share where a system has one network with no switches: those of replicas, and those of units.
+//! What runs share where no switches are modelled: those of replicas, of units and of a bus.
 
 mod mischief;
 mod network;

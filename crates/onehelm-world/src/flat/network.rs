@@ -1,6 +1,6 @@
 //! Messages on their way, and the weather that they meet.
 
-use onehelm_core::{Instant, ParticipantId};
+use onehelm_core::{Instant, NetworkId, ParticipantId};
 use onehelm_system::{Change, Fault, Harm};
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ pub(crate) struct Network<C> {
     flights: BTreeMap<(Instant, u64), (Ends, C)>,
     launched: u64,
     /// The last arrival on each way, which later messages do not pass.
-    tails: BTreeMap<Ends, Instant>,
+    tails: BTreeMap<(Ends, NetworkId), Instant>,
     pub weather: Vec<Fault>,
 }
 
@@ -35,18 +35,32 @@ impl<C: Clone> Network<C> {
     /// Says whether it will arrive.
     pub(crate) fn launch(
         &mut self,
+        ends: Ends,
+        cargo: C,
+        due: Instant,
+        rng: &mut fastrand::Rng,
+    ) -> bool {
+        self.launch_on(NetworkId(0), ends, cargo, due, rng)
+    }
+
+    /// The same where there are several networks.
+    pub(crate) fn launch_on(
+        &mut self,
+        network: NetworkId,
         ends @ [from, to]: Ends,
         cargo: C,
         due: Instant,
         rng: &mut fastrand::Rng,
     ) -> bool {
-        let tail = self.tails.entry(ends).or_default();
+        let tail = self.tails.entry((ends, network)).or_default();
         *tail = (*tail).max(due);
         let (mut arrival, mut copies) = (*tail, 1);
         for fault in &self.weather {
             match *fault {
                 Fault::Weather(harm, percent, traffic)
-                    if traffic.joins(from, to) && rng.u8(..100) < percent =>
+                    if traffic.joins(from, to)
+                        && traffic.network.is_none_or(|own| own == network)
+                        && rng.u8(..100) < percent =>
                 {
                     match harm {
                         Harm::Lose => return false,

@@ -235,7 +235,11 @@ impl<'a> Simulation<'a> {
                     self.watch.forgive();
                 }
             }
-            Change::Break(_) | Change::Mend(_) | Change::Hang(_) | Change::Lag(_) => {}
+            Change::Break(_)
+            | Change::Mend(_)
+            | Change::Hang(_)
+            | Change::Lag(_)
+            | Change::Update(..) => {}
         }
     }
 

@@ -37,6 +37,7 @@ fn menu(system: &Quasi) -> Menu<'_> {
             .iter()
             .flat_map(|&from| system.readers_of(Origin::Unit(from)).map(move |(to, _)| [from, to]))
             .collect(),
+        links: Vec::new(),
         whiles: [system.longest_period() * 2, settling(system), calm(system)],
         settling: settling(system),
         victims,

@@ -298,7 +298,11 @@ impl Simulation {
             Change::Lie(who) => self.hosts[who.index()].lies = true,
             Change::Resume(who) => self.resume(who, observer),
             Change::Ask(who, _) => self.feed(who, Input::Acknowledge, observer),
-            Change::Break(_) | Change::Mend(_) | Change::Hang(_) | Change::Lag(_) => {}
+            Change::Break(_)
+            | Change::Mend(_)
+            | Change::Hang(_)
+            | Change::Lag(_)
+            | Change::Update(..) => {}
         }
     }
 

@@ -33,6 +33,7 @@ fn menu(system: &Replicas) -> Menu<'_> {
     Menu {
         faults: &system.faults,
         ways: streams.chain(to_peers).filter(|[from, to]| from != to).collect(),
+        links: Vec::new(),
         whiles: [config.wait, config.beat * 10, system.longest_period() * 4],
         settling: settling(system),
         acknowledged: if config.rejoin == Rejoin::Acknowledge {

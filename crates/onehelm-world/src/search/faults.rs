@@ -162,7 +162,7 @@ impl Tables<'_> {
             Change::Start(who) => (who, Stimulus::Start),
             Change::Pause(who) => (who, Stimulus::Pause),
             Change::Hang(who) => (who, Stimulus::Hang),
-            Change::Lie(_) => unreachable!("only a replica can lie"),
+            Change::Lie(_) | Change::Update(..) => unreachable!("no scenario of a pair has that"),
             Change::Lag(who) => (peer_of(who), Stimulus::Lag(true)),
             Change::Resume(who) => {
                 self.end_lag(&mut state, who);

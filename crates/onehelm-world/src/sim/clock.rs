@@ -7,29 +7,33 @@ use onehelm_system::System;
 const UNIT: u32 = 32;
 
 #[derive(Clone, Copy)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     origin: u64,
     rate: u128,
 }
 
 impl Clock {
-    /// Most clocks are as fast or as slow as the system allows.
     pub(super) fn draw(system: &System, rng: &mut fastrand::Rng) -> Self {
-        let exact = 1 << UNIT;
         if system.assumptions.aligned_clocks {
-            return Self { origin: 1 << 40, rate: exact };
+            return Self { origin: 1 << 40, rate: 1 << UNIT };
         }
-        let drift = exact * u128::from(system.pair.drift_ppm) / 1_000_000;
+        Self::drifting(system.pair.drift_ppm, rng)
+    }
+
+    /// Most clocks are as fast or as slow as is allowed.
+    pub(crate) fn drifting(ppm: u32, rng: &mut fastrand::Rng) -> Self {
+        let exact = 1 << UNIT;
+        let drift = exact * u128::from(ppm) / 1_000_000;
         let rates = [exact - drift, exact + drift, rng.u128(exact - drift..=exact + drift)];
         Self { origin: rng.u64(1 << 40..1 << 50), rate: rates[rng.u8(..3) as usize] }
     }
 
-    pub(super) fn read(&self, now: Instant) -> Instant {
+    pub(crate) fn read(&self, now: Instant) -> Instant {
         Instant::from_nanos(self.origin + ((u128::from(now.nanos()) * self.rate) >> UNIT) as u64)
     }
 
     /// The first true instant at which the clock shows `reading`.
-    pub(super) fn shows(&self, reading: Instant) -> Instant {
+    pub(crate) fn shows(&self, reading: Instant) -> Instant {
         let elapsed = u128::from(reading.nanos().saturating_sub(self.origin)) << UNIT;
         Instant::from_nanos(elapsed.div_ceil(self.rate) as u64)
     }

@@ -18,7 +18,7 @@ pub use trial::{Failure, Trial};
 use crate::chronicle::{Happening, Observer};
 use crate::host::{Host, Letter};
 use crate::layout::{Lane, Layout};
-use clock::Clock;
+pub(crate) use clock::Clock;
 use network::{Network, Parcel};
 use onehelm_controller::Blueprint;
 use onehelm_core::pair::{Command, Effect, Event, Input, Member, Role, Side};
@@ -369,7 +369,7 @@ impl Simulation {
             }
             Change::Hang(who) => self.plant.iter_mut().for_each(|plant| plant.hang(who)),
             Change::Lag(who) => self.plant.iter_mut().for_each(|plant| plant.lag(who)),
-            Change::Lie(_) => unreachable!("only a replica can lie"),
+            Change::Lie(_) | Change::Update(..) => unreachable!("no scenario of a pair has that"),
             Change::Resume(who) => self.resume(who, observer),
             Change::Ask(who, command) => self.ask(who, command, observer),
         }

@@ -157,7 +157,8 @@ impl Scorer {
             | Change::Hang(_)
             | Change::Lag(_)
             | Change::Lie(_)
-            | Change::Ask(..) => {}
+            | Change::Ask(..)
+            | Change::Update(..) => {}
         }
     }
 }

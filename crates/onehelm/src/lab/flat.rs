@@ -1,4 +1,4 @@
-//! `onehelm lab` for replicas and for units.
+//! `onehelm lab` for replicas, for units and for a bus.
 
 use super::stage::{Halt, Played, prepare, scratch_dir};
 use super::typed::{self, Typist};
@@ -72,6 +72,7 @@ pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitC
             summary: &summary,
             trace: Some(trace),
             map: None,
+            timetables: &stage.lab.scene.timetables(),
         })
     })?;
     args.exit_code(breach.is_some(), played)
@@ -125,6 +126,17 @@ impl Stage<'_> {
                 (event, ..) if !field("stream").is_empty() => {
                     format!("{event}: {} {}", field("stream"), field("sender"))
                 }
+                ("update", ..) if Some(&*record.name) == record.rest["slave"].as_str() => {
+                    match field("refusal") {
+                        "" => format!("has `{}` admitted", field("update")),
+                        why => format!("has `{}` refused: {why}", field("update")),
+                    }
+                }
+                ("guardian", ..) => format!(
+                    "drops what {} sends: {}",
+                    field("slave"),
+                    field("offence").replace('_', " ")
+                ),
                 ("disagreement", ..) if !field("culprit").is_empty() => {
                     format!("blames {}", field("culprit"))
                 }
@@ -146,9 +158,10 @@ impl Stage<'_> {
 
 impl Typist for Stage<'_> {
     const HELP: &'static str =
-        "  lose, duplicate or delay TIME, then any of: N%, from A, to B, between A B
+        "  lose, duplicate or delay TIME, then any of: N%, from A, to B, between A B, on NETWORK
   mend FAULT           heal
   crash, start, pause, resume, acknowledge or lie NAME
+  on a bus: promote MASTER, and update SLAVE add, change or remove STREAM KEY=VALUE...
   status               wait TIME            quit";
 
     fn system(&self) -> &dyn Roster {

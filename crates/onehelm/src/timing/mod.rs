@@ -1,5 +1,6 @@
 //! `onehelm timing`
 
+mod bus;
 mod measured;
 mod replicas;
 mod tasks;
@@ -7,12 +8,12 @@ mod units;
 
 use crate::cli::SystemArgs;
 use crate::output::{complain, say};
-use crate::units::{parse_span, roughly};
+use crate::units::{parse_share, parse_span, roughly};
 use crate::verify::refuse_unless;
 use crate::{Result, VIOLATED};
 use clap::Args;
 use onehelm_core::Span;
-use onehelm_system::{AnySystem, Quasi, System};
+use onehelm_system::{AnySystem, Bus, Quasi, System};
 use onehelm_world::Timing;
 use serde_json::json;
 use std::path::PathBuf;
@@ -32,6 +33,12 @@ pub(crate) struct TimingArgs {
     /// For replicas: take the delays from a CSV with the columns `sent` and `received`
     #[arg(long, value_name = "FILE.csv")]
     measured: Option<PathBuf>,
+    /// For a bus: the share of datagrams that a link loses, as in `5%`. The status is 1 if it has too few trigger copies
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    loss: Option<f64>,
+    /// For a bus: the share of cycles that a slave with one link left may miss [default: 1e-6]
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    risk: Option<f64>,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -61,8 +68,33 @@ fn of_quasi(args: &TimingArgs, system: &Quasi) -> Result<ExitCode> {
     })
 }
 
+fn of_bus(args: &TimingArgs, system: &Bus) -> Result<ExitCode> {
+    refuse_unless(args.takeover.is_none(), "--takeover", "a pair")?;
+    refuse_unless(args.measured.is_none(), "--measured", "replicas")?;
+    system.site.warnings.iter().for_each(complain);
+    let risk = args.risk.unwrap_or(1e-6);
+    let needs = bus::needs(args.loss, risk);
+    if args.json {
+        say(bus::as_json(system, &needs, risk))
+    } else {
+        bus::tell(system, &needs, risk)
+    }
+    Ok(if args.loss.is_none() || needs[0].is_met(system) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::from(VIOLATED)
+    })
+}
+
 pub(crate) fn run(args: &TimingArgs) -> Result<ExitCode> {
-    let system = match args.system.load()? {
+    let any = args.system.load()?;
+    refuse_unless(
+        any.roster().as_bus().is_some() || args.loss.or(args.risk).is_none(),
+        "--loss` or `--risk",
+        "a bus",
+    )?;
+    let system = match any {
+        AnySystem::Bus(system) => return of_bus(args, &system),
         AnySystem::Pair(system) => system,
         AnySystem::Replicas(system) => {
             refuse_unless(args.takeover.is_none(), "--takeover", "a pair")?;

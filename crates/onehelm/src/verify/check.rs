@@ -113,6 +113,7 @@ impl Findings {
             summary: &summary,
             trace,
             map: self.shown.as_ref().and_then(|(_, map)| map.as_ref()),
+            timetables: &self.timetables,
         })
     }
 }

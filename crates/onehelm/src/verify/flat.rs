@@ -1,4 +1,4 @@
-//! `onehelm sim` for replicas, for units and for tasks.
+//! `onehelm sim` for replicas, units, tasks and a bus.
 
 use super::SimArgs;
 use super::model::{Group, Setting, refuse_unless};
@@ -9,11 +9,11 @@ use crate::Result;
 use crate::output::say;
 use onehelm_check::{Kind, Trace};
 use onehelm_core::{Instant, Span};
-use onehelm_report::{Page, story};
-use onehelm_runtime::{replica_event_as_json, unit_event_as_json};
-use onehelm_system::{Change, Quasi, Roster, Scenario};
+use onehelm_report::{Page, Timetable, story};
+use onehelm_runtime::{bus_event_as_json, replica_event_as_json, unit_event_as_json};
+use onehelm_system::{Bus, Change, Quasi, Roster, Scenario};
 use onehelm_world::flat::{EPOCH, Failure, Tally, Trial, usual_duration};
-use onehelm_world::{quasi, replicas};
+use onehelm_world::{bus, quasi, replicas};
 use serde_json::{Value, json};
 use std::fmt::Debug;
 use std::ops::Range;
@@ -27,7 +27,7 @@ const USUAL_PERIODS: u64 = 200;
 /// What is wanted of a run besides its counts.
 enum Wanted<'a> {
     Nothing,
-    Trace(&'a mut Trace),
+    Trace(&'a mut Trace, &'a mut Vec<Timetable>),
     Events(&'a mut dyn FnMut(Value)),
 }
 
@@ -79,7 +79,7 @@ pub(super) fn of_replicas(
         |seed, duration, is_called_off, mut wanted| {
             let trial = Trial { subject: (system, controller), scenario, duration, is_called_off };
             let mut account =
-                matches!(wanted, Wanted::Trace(_)).then(|| Account::new(system, trial.zero()));
+                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
             let (_, tally, failure) =
                 trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
                     (Wanted::Events(write), Happening::Change(change)) => {
@@ -92,7 +92,7 @@ pub(super) fn of_replicas(
                     }
                     _ => account.iter_mut().for_each(|account| account.note(at, happening)),
                 });
-            if let (Wanted::Trace(trace), Some(account)) = (wanted, account) {
+            if let (Wanted::Trace(trace, _), Some(account)) = (wanted, account) {
                 *trace = account.trace;
             }
             named(tally, failure, Breach::in_words)
@@ -125,7 +125,7 @@ pub(super) fn of_units(
                     seed,
                     duration,
                     is_called_off,
-                    if let Wanted::Trace(trace) = wanted { Some(trace) } else { None },
+                    if let Wanted::Trace(trace, _) = wanted { Some(trace) } else { None },
                 );
                 named(tally, failure, TaskBreach::in_words)
             },
@@ -140,7 +140,7 @@ pub(super) fn of_units(
         |seed, duration, is_called_off, mut wanted| {
             let trial = Trial { subject: system, scenario, duration, is_called_off };
             let mut account =
-                matches!(wanted, Wanted::Trace(_)).then(|| Account::new(system, trial.zero()));
+                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
             let (tally, failure) =
                 trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
                     (Wanted::Events(write), Happening::Change(change)) => {
@@ -151,8 +151,45 @@ pub(super) fn of_units(
                     }
                     _ => account.iter_mut().for_each(|account| account.note(at, happening)),
                 });
-            if let (Wanted::Trace(trace), Some(account)) = (wanted, account) {
+            if let (Wanted::Trace(trace, _), Some(account)) = (wanted, account) {
                 *trace = account.trace;
+            }
+            named(tally, failure, Breach::in_words)
+        },
+    )
+}
+
+pub(super) fn of_bus(
+    args: &SimArgs,
+    Setting { ref system, scenario, .. }: Setting<Bus>,
+    part: Part,
+    seeds: Range<u64>,
+) -> Result<Results> {
+    use bus::{Account, Breach, Happening};
+    let scenario = &or_random(scenario);
+    simulate(
+        args,
+        part,
+        seeds,
+        usual_duration(scenario, bus::calm(system)),
+        |seed, duration, is_called_off, mut wanted| {
+            let trial = Trial { subject: system, scenario, duration, is_called_off };
+            let mut account =
+                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
+            let (tally, failure) =
+                trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
+                    (Wanted::Events(write), Happening::Change(change)) => {
+                        write(change_as_json(system, at, change))
+                    }
+                    (Wanted::Events(write), Happening::Event(who, event)) => {
+                        bus_event_as_json(system, who, logged(at), &event)
+                            .into_iter()
+                            .for_each(write)
+                    }
+                    _ => account.iter_mut().for_each(|account| account.note(at, happening)),
+                });
+            if let (Wanted::Trace(trace, timetables), Some(account)) = (wanted, account) {
+                (*timetables, *trace) = (account.timetables(), account.trace);
             }
             named(tally, failure, Breach::in_words)
         },
@@ -193,9 +230,9 @@ fn simulate(
     };
 
     let account = |duration| {
-        let mut trace = Trace::default();
-        run(seed, duration, Wanted::Trace(&mut trace));
-        trace
+        let (mut trace, mut timetables) = Default::default();
+        run(seed, duration, Wanted::Trace(&mut trace, &mut timetables));
+        (trace, timetables)
     };
     // The log has standard output to itself.
     let is_quiet = args.events.as_deref() == Some(Path::new("-"));
@@ -203,7 +240,7 @@ fn simulate(
         say(results.as_json());
     } else if !is_quiet {
         if let Some(failure) = failure {
-            let mut trace = account(failure.at);
+            let (mut trace, _): (Trace, _) = account(failure.at);
             let earlier = trace.steps.len().saturating_sub(STEPS_TOLD);
             for (variable, value) in trace.steps.drain(..earlier).flat_map(|step| step.changes) {
                 trace.initial[variable].1 = value;
@@ -220,11 +257,13 @@ fn simulate(
             "{}: the run of seed {seed}",
             args.model.file.file_name().unwrap_or_default().display()
         );
+        let (trace, timetables) = account(duration);
         args.drawing.draw(&Page {
             title: &title,
             summary: &results.in_words(),
-            trace: Some(&account(duration)),
+            trace: Some(&trace),
             map: None,
+            timetables: &timetables,
         })?;
     }
     Ok(results)

@@ -9,7 +9,7 @@ use onehelm_controller::Blueprint;
 use onehelm_lustre::Program;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{AnySystem, Quasi, Replicas, Scenario, System};
+use onehelm_system::{AnySystem, Bus, Quasi, Replicas, Scenario, System};
 use sha2::{Digest, Sha256};
 use std::cell::OnceCell;
 use std::fmt::Debug;
@@ -36,6 +36,7 @@ pub(super) enum Subject {
     Pair(Box<Pair>),
     Replicas(Box<Group>),
     Quasi(Box<Setting<Quasi>>),
+    Bus(Box<Setting<Bus>>),
 }
 
 impl Subject {
@@ -119,6 +120,9 @@ impl<'a> Files<'a> {
                 }
                 AnySystem::Replicas(system) => {
                     Subject::Replicas(Setting { system: *system, scenario, controller }.into())
+                }
+                AnySystem::Bus(system) => {
+                    Subject::Bus(Setting { system: *system, scenario, controller }.into())
                 }
                 AnySystem::Quasi(system) => {
                     Subject::Quasi(Setting { system: *system, scenario, controller }.into())

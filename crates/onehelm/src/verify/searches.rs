@@ -5,9 +5,10 @@ use super::proofs;
 use crate::Result;
 use onehelm_check::{Kind, Options, Outcome, Trace, Violation, check};
 use onehelm_lustre::Program;
-use onehelm_report::Map;
+use onehelm_report::{Map, Timetable};
 use onehelm_source::Diagnostic;
-use onehelm_system::Quasi;
+use onehelm_system::{Bus, Quasi};
+use onehelm_world::bus::BusModel;
 use onehelm_world::quasi::QuasiModel;
 use onehelm_world::replicas::OrderModel;
 use onehelm_world::{Bounds, Explanation, PairModel, harden};
@@ -25,6 +26,7 @@ pub(super) struct Findings {
     pub coverage: Vec<(&'static str, String)>,
     /// The path that is drawn, unless it is that of the first violation as it stands.
     pub shown: Option<(Trace, Option<Map>)>,
+    pub timetables: Vec<Timetable>,
     /// The first counterexample: a pair's as a scenario, a Lustre program's as CSV.
     pub scenario: Option<String>,
     pub inputs: Option<String>,
@@ -61,6 +63,7 @@ pub(super) fn search(subject: &Subject, options: &Options) -> Result<Findings> {
         Subject::Pair(pair) => Ok(search_pair(pair, options)),
         Subject::Replicas(group) => search_replicas(group, options),
         Subject::Quasi(units) => search_units(units, options),
+        Subject::Bus(bus) => search_bus(bus, options),
     }
 }
 
@@ -113,6 +116,21 @@ fn search_units(
             model.explain(trace)
         })
     })
+}
+
+fn search_bus(
+    Setting { system, scenario, .. }: &Setting<Bus>,
+    options: &Options,
+) -> Result<Findings> {
+    refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, where there is a bus")?;
+    let (model, kind) =
+        (BusModel::new(system), format!("a bus of {} slaves", system.config.slaves));
+    let mut outcome = check(&model, options);
+    outcome.violations.sort_by_key(|violation| violation.fault.name != "DatabasesAgree");
+    outcome.witnesses.sort_by_key(|(name, _)| name == "UpdateReachable");
+    let findings = Findings::explained(outcome, kind, BusModel::failure, Trace::clone);
+    let timetables = findings.shown.iter().flat_map(|(trace, _)| model.timetables(trace)).collect();
+    Ok(Findings { coverage: model.bounds(), timetables, ..findings })
 }
 
 fn search_pair(pair: &Pair, options: &Options) -> Findings {

@@ -165,6 +165,7 @@ pub(super) fn run(
         summary: &summary,
         trace: Some(&recorder.trace),
         map: None,
+        timetables: &[],
     })?;
     Ok(results)
 }

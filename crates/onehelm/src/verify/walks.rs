@@ -57,6 +57,7 @@ pub(super) fn run(
         summary: &summary,
         trace: Some(&walk.trace),
         map: None,
+        timetables: &[],
     })?;
     Ok(results)
 }

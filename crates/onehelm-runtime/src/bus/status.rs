@@ -1,0 +1,189 @@
+//! A copy of a master's or a slave's state, and the status that it gives.
+
+use super::service::lock;
+use crate::clock;
+use crate::control::{Console, Snapshot, Status, add_paths};
+use crate::net::Health;
+use onehelm_core::bus::{Cycle, Member, Offence, Request, Role, Standing, Stream, Tally};
+use onehelm_core::{Instant, Term};
+use onehelm_system::Bus;
+use serde::{Deserialize, Serialize};
+
+/// How a master or a slave stands.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BusStatus {
+    /// The last cycle that it has begun.
+    pub cycle: u64,
+    /// How many decisions lie behind its database.
+    pub schedule: u64,
+    /// A hash of that database.
+    pub digest: String,
+    /// The share of the synchronous window that the periodic streams take on average.
+    pub load: f64,
+    /// For a master: whether its peer could go on without it.
+    pub paired: Option<bool>,
+    /// The request that a master has in admission, or that a slave waits for.
+    pub request: Option<String>,
+    /// The cycles that it has taken part in.
+    pub cycles: u64,
+    /// Those that it has missed since its first.
+    pub missed: u64,
+    /// Updates that it has committed.
+    pub admitted: u64,
+    /// Refusals, likewise.
+    pub refused: u64,
+    /// Databases that it has copied.
+    pub fetched: u64,
+    /// Messages that it has got as a subscriber.
+    pub delivered: u64,
+    /// Further copies that it has removed.
+    pub duplicates: u64,
+    /// Aperiodic messages that found no turn within their deadline.
+    pub expired: u64,
+    /// What a master's port guardians have dropped.
+    pub dropped: Vec<Dropped>,
+    /// The schedule.
+    pub streams: Vec<BusStream>,
+}
+
+/// Datagrams that a port guardian has dropped.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Dropped {
+    /// Their sender.
+    pub slave: String,
+    /// `babble`, `out_of_turn`, `untimely`, `impostor` or `oversize`.
+    pub offence: String,
+    /// How many.
+    pub count: u64,
+}
+
+/// A stream of a bus.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BusStream {
+    /// Its name.
+    pub name: String,
+    /// Whether it is polled.
+    pub periodic: bool,
+    /// Its period.
+    pub period_ms: f64,
+    /// Its deadline.
+    pub deadline_ms: f64,
+    /// Its longest payload.
+    pub size: u16,
+    /// How often each message is sent on each link.
+    pub copies: u8,
+    /// Who sends it.
+    pub publisher: String,
+    /// Who gets it.
+    pub subscribers: Vec<String>,
+    /// All that in words.
+    pub settings: String,
+}
+
+impl BusStream {
+    /// How a stream is shown.
+    pub fn of(bus: &Bus, stream: &Stream) -> Self {
+        Self {
+            name: stream.name.to_string(),
+            periodic: stream.is_periodic,
+            period_ms: bus.time_of(stream.period).millis(),
+            deadline_ms: bus.time_of(stream.deadline).millis(),
+            size: stream.size,
+            copies: stream.copies,
+            publisher: bus.slave_name(stream.publisher).into(),
+            subscribers: bus.slave_names(stream.subscribers).into_iter().map(Into::into).collect(),
+            settings: bus.stream_in_words(stream),
+        }
+    }
+}
+
+pub(crate) struct BusSnapshot {
+    at: Instant,
+    role: Role,
+    term: Term,
+    cycle: Cycle,
+    standing: Option<Standing>,
+    request: Option<Request>,
+    tally: Tally,
+    health: Health,
+}
+
+impl BusSnapshot {
+    pub(super) fn of(member: &Member, tally: Tally, health: Health) -> Self {
+        let (standing, request) = match member {
+            Member::Master(master) => {
+                (Some(master.standing().1), master.plan().map(|plan| plan.request))
+            }
+            Member::Slave(slave) => (None, slave.request().copied()),
+        };
+        Self {
+            at: clock::now(),
+            role: member.role(),
+            term: member.term(),
+            cycle: member.cycle(),
+            standing,
+            request,
+            tally,
+            health,
+        }
+    }
+}
+
+impl Snapshot for BusSnapshot {
+    fn fill(&self, console: &Console, status: &mut Status) {
+        let (Some(bus), Some(service)) = (console.system.as_bus(), &console.bus) else { return };
+        let (
+            database,
+            Tally {
+                cycles,
+                missed,
+                admitted,
+                refused,
+                fetched,
+                delivered,
+                duplicates,
+                expired,
+                ..
+            },
+        ) = (lock(&service.shared.database), self.tally);
+        let streams = || database.streams().map(|(_, stream)| stream);
+        let dropped =
+            bus.config.slave_ids().zip(&self.tally.dropped).flat_map(|(slave, counts)| {
+                let dropped = move |(offence, &count): (Offence, &u64)| Dropped {
+                    slave: bus.slave_name(slave).into(),
+                    offence: offence.name().into(),
+                    count,
+                };
+                Offence::ALL.into_iter().zip(counts).filter(|(_, count)| **count > 0).map(dropped)
+            });
+        let advice = match self.standing {
+            Some(Standing::Joining) => "; it follows its peer, and waits to be taken in",
+            Some(_) => "; if you know that its peer is off, use `onehelm promote`",
+            None => "",
+        };
+        (status.role, status.term) = (self.role.name().into(), self.term.0);
+        status.reason = (self.role == Role::Waiting)
+            .then(|| format!("{}{advice}", Bus::reason(console.me, self.role)));
+        status.bus = Some(BusStatus {
+            cycle: self.cycle.0,
+            schedule: database.version().serial,
+            digest: format!("{:016x}", database.version().digest),
+            load: bus.load(streams()),
+            paired: self
+                .standing
+                .map(|standing| standing == Standing::Paired && self.role == Role::Active),
+            request: self.request.map(|request| bus.request_in_words(&request)),
+            cycles,
+            missed,
+            admitted,
+            refused,
+            fetched,
+            delivered,
+            duplicates,
+            expired,
+            dropped: dropped.collect(),
+            streams: streams().map(|stream| BusStream::of(bus, stream)).collect(),
+        });
+        add_paths(bus, self.at, &self.health, status);
+    }
+}
