@@ -19,6 +19,8 @@ pub enum Fault {
     Link(String, String),
     /// The link passes nothing from the first to the second.
     OneWay(String, String),
+    /// The switch loses that percentage of the datagrams.
+    Loss(String, u8),
     /// Everything between the two nodes is lost, while both still reach the switches.
     Heartbeats,
 }
@@ -51,7 +53,7 @@ impl Armed {
 /// The switches to tell, and what.
 fn rules(fault: &Fault) -> Vec<(&str, String)> {
     fn one_way<'a>(from: &'a str, to: &'a str) -> (&'a str, String) {
-        if NODES.contains(&to) {
+        if !CHAINS.as_flattened().contains(&to) {
             (from, format!("leaving oifname \"{to}\" drop"))
         } else {
             (to, format!("arriving iifname \"{from}\" drop"))
@@ -59,6 +61,9 @@ fn rules(fault: &Fault) -> Vec<(&str, String)> {
     }
     match fault {
         Fault::Switch(name) => vec![(name, "arriving drop".into()), (name, "leaving drop".into())],
+        Fault::Loss(name, percent) => {
+            vec![(name, format!("arriving ip protocol udp numgen random mod 100 < {percent} drop"))]
+        }
         Fault::Link(a, b) => vec![one_way(a, b), one_way(b, a)],
         Fault::OneWay(from, to) => vec![one_way(from, to)],
         Fault::Heartbeats => {

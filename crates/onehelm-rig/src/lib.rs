@@ -3,6 +3,7 @@
 //! Everything here panics when it fails, and cleans up when it is dropped.
 
 mod bridges;
+mod bus;
 mod faults;
 mod plant;
 mod replicas;
@@ -11,6 +12,7 @@ mod units;
 mod usage;
 
 pub use bridges::Bridges;
+pub use bus::{MASTERS, SLAVES, bus_file};
 pub use faults::{Armed, Fault};
 pub use plant::Plant;
 pub use replicas::VOTER;

@@ -1,8 +1,8 @@
 //! The example pair as real processes, driven through the command line as an operator would.
 
 use crate::{
-    Bridges, GATE, NODES, REPLICAS, UNITS, UNITS_VOTER, VOTER, WITNESSES, assert_succeeded,
-    eventually,
+    Bridges, GATE, MASTERS, NODES, REPLICAS, SLAVES, UNITS, UNITS_VOTER, VOTER, WITNESSES,
+    assert_succeeded, eventually,
 };
 use onehelm_lab::{Processes, Record, Timeline, monotonic_ns};
 use serde_json::Value;
@@ -118,9 +118,17 @@ impl Plant {
 
     /// Where a participant serves HTTP.
     pub fn http_address(&self, name: &str) -> SocketAddr {
-        let mut names = [&NODES[..], &WITNESSES, &REPLICAS, &UNITS, &[GATE, VOTER, UNITS_VOTER]]
-            .concat()
-            .into_iter();
+        let mut names = [
+            &NODES[..],
+            &WITNESSES,
+            &REPLICAS,
+            &UNITS,
+            &MASTERS,
+            &SLAVES,
+            &[GATE, VOTER, UNITS_VOTER],
+        ]
+        .concat()
+        .into_iter();
         let host = 200 + names.position(|other| other == name).unwrap() as u8;
         (self.address(host), HTTP_PORT).into()
     }

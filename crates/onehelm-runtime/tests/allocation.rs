@@ -3,6 +3,7 @@
 //! This test has a process to itself, since it replaces the allocator and sends itself SIGTERM.
 
 use onehelm_controller::{Blueprint, Controller, Cycle};
+use onehelm_runtime::bus::Connection;
 use onehelm_runtime::control::{Request, Status, ask};
 use onehelm_runtime::{Options, run};
 use onehelm_system::{AnySystem, Roster, System};
@@ -170,6 +171,32 @@ fn await_status(system: &dyn Roster, name: &str, condition: impl Fn(&Status) -> 
     }
 }
 
+/// Starts a watched bus. Gives what has it copy a message and commit an update.
+fn start_bus(dir: &Path, subnet: &str, threads: &mut Vec<JoinHandle<()>>) -> impl Fn() + use<> {
+    let hosts = [("10.1.0.1", 21), ("10.2.0.1", 22), ("10.3.0.", 23), ("10.4.0.", 24)];
+    let on_loopback = |text: String, (prefix, tens): (&str, u8)| {
+        text.replace(prefix, &format!("127.{subnet}.{tens}"))
+    };
+    let text =
+        hosts.into_iter().fold(include_str!("../../../examples/bus.toml").into(), on_loopback);
+    std::fs::write(dir.join("bus.toml"), text).unwrap();
+    let system = AnySystem::load(&dir.join("bus.toml"), &[]).unwrap();
+    start_watched(&system, ["m1", "m2", "sensor"], None, threads);
+    move || {
+        let bus = system.roster().as_bus().unwrap();
+        let mut sensor = Connection::open(bus, bus.find_slave("sensor").unwrap()).unwrap();
+        let words = ["change", "level", "subscribers=sensor"].map(String::from);
+        while !matches!(sensor.update(&words, Duration::from_secs(30)).unwrap(), Ok(Some(_)))
+            || sensor.publish("level", b"1").unwrap().is_err()
+        {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        sensor.subscribe(&["level".into()]).unwrap();
+        assert!(sensor.next_sample(Some(Duration::from_secs(30))).unwrap().is_some());
+        await_status(bus, "m1", |status| status.bus.as_ref().is_some_and(|bus| bus.schedule > 0));
+    }
+}
+
 #[test]
 fn the_real_time_threads_do_not_allocate() {
     let dir = tempfile::tempdir().unwrap();
@@ -201,6 +228,7 @@ fn the_real_time_threads_do_not_allocate() {
     ["dcn1", "a1", "gate"].into_iter().for_each(|name| await_status(&system, name, |_| true));
     let exercise_replicas = start_replicas(dir.path(), &format!("{x}.{y}"), &mut threads);
     let exercise_units = start_units(dir.path(), &format!("{x}.{y}"), &mut threads);
+    let exercise_bus = start_bus(dir.path(), &format!("{x}.{y}"), &mut threads);
     let at_start = ALLOCATIONS.load(Ordering::Relaxed);
     assert!(at_start > 0, "the count does not work");
 
@@ -220,6 +248,7 @@ fn the_real_time_threads_do_not_allocate() {
     await_status(&system, "dcn1", |status| status.rejected.foreign == 1);
     exercise_replicas();
     exercise_units();
+    exercise_bus();
     signal_hook::low_level::raise(signal_hook::consts::SIGTERM).unwrap();
     threads.into_iter().for_each(|thread| thread.join().unwrap());
 

@@ -15,6 +15,11 @@ pub struct Request {
     pub edit: Edit,
 }
 
+impl Request {
+    /// No request is longer, in bytes.
+    pub const MAX_LEN: usize = 64;
+}
+
 /// Why a request is not admitted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Refusal {

@@ -52,6 +52,11 @@ pub struct Trigger {
     pub offer: Option<Option<Request>>,
 }
 
+impl Trigger {
+    /// No trigger is longer, in bytes.
+    pub const MAX_LEN: usize = 660;
+}
+
 /// A slave's answer to a master that claims, or is out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Report {

@@ -2,7 +2,7 @@
 
 use crate::document::{Item, Result};
 use onehelm_core::Span;
-use onehelm_core::bus::{Config, MAX_COPIES};
+use onehelm_core::bus::{Config, MAX_COPIES, Request, Trigger};
 use std::ops::RangeInclusive;
 
 const KEYS: [&str; 8] = [
@@ -16,9 +16,6 @@ const KEYS: [&str; 8] = [
     "hop_delay",
 ];
 const TIMES: RangeInclusive<Span> = Span::from_nanos(10_000)..=Span::from_millis(10_000);
-/// The longest trigger and the longest request, without [`Config::OVERHEAD`].
-const TRIGGER_BYTES: u32 = 660;
-const REQUEST_BYTES: u32 = 64;
 /// Long enough for the slaves of a bus that has stopped to be heard, on a busy host too.
 const LISTENING: Span = Span::from_millis(300);
 /// Votes, a request, and the fetches of a whole database, with room to spare.
@@ -47,7 +44,8 @@ impl Windows {
 
     /// The shortest trigger window for that many copies.
     pub fn trigger_window_for(self, copies: u8) -> Span {
-        self.time_of((TRIGGER_BYTES + Config::OVERHEAD).into()) * copies.into() + self.hop_delay
+        self.time_of((Trigger::MAX_LEN as u32 + Config::OVERHEAD).into()) * copies.into()
+            + self.hop_delay
     }
 }
 
@@ -88,7 +86,7 @@ pub(super) fn read(item: &Item, slaves: u8, interlinks: u8) -> Result<(Config, W
     // A frame must reach the far master within its cycle, from a slave that is a hop behind.
     let usable =
         asynchronous.min(cycle - trigger_window - synchronous_window - windows.hop_delay * 3);
-    let requests = u32::from(slaves) * (REQUEST_BYTES + Config::OVERHEAD);
+    let requests = u32::from(slaves) * (Request::MAX_LEN as u32 + Config::OVERHEAD);
     let asynchronous_bytes = windows.bytes_in(usable).checked_sub(requests).ok_or_else(|| {
         let cause = format!(
             "a request from each of {slaves} slaves takes {}, and the asynchronous window has {usable} before the cycle's last three hops",

@@ -95,9 +95,7 @@ impl<'a> Watch<'a> {
             .filter(|(other, _)| trouble.is_none_or(|own| own == *other))
             .for_each(|(_, end)| *end = until);
         if let Some(Trouble::Process(who)) = trouble {
-            let record = &mut self.records[who.index()];
-            *record =
-                Record { delivered: std::mem::take(&mut record.delivered), ..Record::default() };
+            self.records[who.index()] = Record::default();
         }
 
         // Weather that does not name both ends strikes several links.

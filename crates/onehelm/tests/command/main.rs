@@ -1,6 +1,7 @@
 //! The command as an operator uses it, on loopback.
 
 mod application;
+mod bus;
 mod checking;
 mod control;
 mod controllers;

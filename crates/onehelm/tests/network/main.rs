@@ -3,6 +3,7 @@
 //! Tests end by checking the event logs, or a device's, for overlap of authority and for rising terms.
 
 mod availability;
+mod bus;
 mod clocks;
 mod lab;
 mod pinging;

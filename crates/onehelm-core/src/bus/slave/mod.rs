@@ -231,7 +231,10 @@ impl<const N: usize, const S: usize> Slave<N, S> {
     }
 
     fn on_frame(&mut self, frame: Frame, effects: &mut Effects) {
-        let is_current = frame.serial == self.database.version().serial && self.turn.is_some();
+        // One master may begin a cycle while the other still passes on the last one's frames.
+        let is_current = self.turn.is_some()
+            && self.cycle <= frame.cycle.next()
+            && frame.serial == self.database.version().serial;
         let Some(stream) = self.database.get(frame.slot).filter(|_| is_current) else { return };
         if Some(frame.cycle) <= self.delivered.get(frame.slot) {
             return effects.tell(Event::Duplicate);

@@ -20,7 +20,7 @@ pub(super) const KINDS: [FaultKind; 5] =
 /// More than a cold start takes.
 const COLD_ROUNDS: usize = 32;
 
-/// Two neighbours, a master first. Between the masters it stands for every interlink.
+/// Two neighbours, a master first. Between the masters it stands for every interlink, and from a master to itself for all its links.
 type Link = [ParticipantId; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +62,7 @@ impl Move {
         let links = slaves
             .clone()
             .flat_map(|slave| masters.map(|master| [master, slave.participant()]))
-            .chain([masters]);
+            .chain([masters, [first; 2], [second; 2]]);
         let mut moves =
             vec![Self::Close, Self::Carry { arrives: true }, Self::Carry { arrives: false }];
         moves.extend([None, Some(Side::First), Some(Side::Second)].map(Self::Begin));
@@ -143,6 +143,12 @@ impl<'a> Run<'a> {
 
     fn runs(&self, who: ParticipantId) -> bool {
         self.is_up(who) && self.state[PAUSED] & bit(who) == 0
+    }
+
+    fn is_cut(&self, link: Link) -> bool {
+        let masters = link.into_iter().filter(|&end| Side::of(end).is_some());
+        self.state[CUT] & masters.fold(link_bit(link), |bits, master| bits | link_bit([master; 2]))
+            != 0
     }
 
     fn start(&mut self, who: ParticipantId) {
@@ -226,8 +232,7 @@ impl<'a> Run<'a> {
 
     fn copy(&mut self, slave: SlaveId, link @ [master, sender]: Link) -> bool {
         let request = self.state[LOOSE + slave.index()];
-        let is_possible =
-            request != 0 && self.runs(master) && self.state[CUT] & link_bit(link) == 0;
+        let is_possible = request != 0 && self.runs(master) && !self.is_cut(link);
         if is_possible {
             let network = NetworkId(if Side::of(sender).is_some() { 2 } else { master.0 as u8 });
             let letter = self.memory.copy(
@@ -273,8 +278,7 @@ impl<'a> Run<'a> {
 
     fn drain(&mut self) {
         while let Some(&letter @ Envelope { to, from, .. }) = self.pool.front() {
-            let is_blocked = !self.runs(to)
-                || from.is_some_and(|from| self.state[CUT] & link_bit([from, to]) != 0);
+            let is_blocked = !self.runs(to) || from.is_some_and(|from| self.is_cut([from, to]));
             let is_at_risk = |from: ParticipantId| {
                 let is_deaf = self.state[DEAF] & bit(to) != 0 && Side::of(from).is_some();
                 is_deaf || self.state[DYING] & bit(from) != 0
@@ -332,6 +336,7 @@ impl<'a> Run<'a> {
     pub(super) fn tell(mut self, step: Move) -> Action {
         let BusModel { bus, tables, .. } = self.model;
         let between = |[one, other]: Link| match Side::of(other) {
+            Some(_) if one == other => format!("every link of {}", bus.name(one)),
             Some(_) => "every interlink".into(),
             None => format!("the link between {} and {}", bus.name(one), bus.name(other)),
         };
