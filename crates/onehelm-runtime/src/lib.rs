@@ -34,3 +34,17 @@ pub use journal::{
 pub use start::{Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;
+
+/// Gives the bytes to each decoder that otherwise sits behind a socket or a disk, and says whether any takes them. It is for fuzzing.
+pub fn decode_as_anything(bytes: &[u8]) -> bool {
+    [
+        store::decode(bytes).is_some(),
+        plant::is_modbus_reply(bytes),
+        net::is_echo_reply(bytes),
+        web::is_request(bytes),
+        control::read_json::<control::Request>(&mut &*bytes).is_ok(),
+        control::read_json::<application::Attach>(&mut &*bytes).is_ok(),
+        control::read_json::<bus::Call>(&mut &*bytes).is_ok(),
+    ]
+    .contains(&true)
+}

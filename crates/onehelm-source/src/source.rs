@@ -34,7 +34,12 @@ impl Source {
             let cause = format!("{name} is larger than the limit of {} KiB", max_bytes / 1024);
             return Err(Diagnostic::error(cause).fix("check that this is the right file"));
         }
-        let text = decode(&bytes).ok_or_else(|| {
+        Self::decode(&name, &bytes)
+    }
+
+    /// The same for bytes that are already in memory.
+    pub fn decode(name: &str, bytes: &[u8]) -> Result<Self, Diagnostic> {
+        let text = decode(bytes).ok_or_else(|| {
             Diagnostic::error(format!("{name} is not text in UTF-8, UTF-16 or Windows-1252"))
                 .fix("check that this is the right file, and save it as UTF-8")
         })?;

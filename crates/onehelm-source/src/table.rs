@@ -33,6 +33,9 @@ fn records(source: &Source, delimiter: u8) -> impl Iterator<Item = StringRecord>
 }
 
 impl<'a> Table<'a> {
+    /// The limit on its file.
+    pub const MAX_BYTES: u64 = 256 << 20;
+
     /// The header is the first row that `fits`, which is given the names in lower case.
     pub fn find(source: &'a Source, fits: impl Fn(&[String]) -> bool) -> Option<Self> {
         [b',', b';', b'\t'].into_iter().find_map(|delimiter| {

@@ -25,7 +25,7 @@ pub use followers::{Hook, VirtualIp};
 pub use key::Keys;
 pub use plant::{Application, Device, Encoding, Gate, Point, Table};
 pub use quasi::Quasi;
-pub use replicas::{Bounds, Replicas, Search, Stream, load_dialect, parse_id};
+pub use replicas::{Bounds, Measured, Replicas, Search, Stream, load_dialect, parse_id};
 pub use roster::{AnySystem, Ids, Roster, Scheduling, Site};
 pub use scenario::{Change, Fault, Harm, Scenario, Traffic};
 pub use system::{Participant, System};

@@ -163,6 +163,16 @@ impl AnySystem {
         }
     }
 
+    /// The same, for threads to share.
+    pub fn shared(&self) -> Arc<dyn Roster> {
+        Arc::from(match self.clone() {
+            Self::Pair(system) => system as Box<dyn Roster>,
+            Self::Replicas(replicas) => replicas,
+            Self::Quasi(units) => units,
+            Self::Bus(bus) => bus,
+        })
+    }
+
     /// The Lustre programs that the file names.
     pub fn programs(&self) -> Vec<&Arc<Program>> {
         match self {

@@ -5,8 +5,8 @@ use onehelm_core::bus::{Event, Offence, Role};
 use onehelm_core::pair::{Rule, Sabotage};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Bus, Roster, Scenario};
-use onehelm_world::bus::{Breach, BusModel, Happening, Trial, calm};
-use onehelm_world::flat::{Tally, usual_duration};
+use onehelm_world::bus::{Breach, BusModel, Happening, Simulation};
+use onehelm_world::flat::{EPOCH, Menu, Tally, Trial, World, usual_duration};
 use std::path::Path;
 
 const BRISK: &str = "bus.admission_cycles=3";
@@ -86,12 +86,12 @@ struct Run {
 
 fn play(bus: &Bus, script: &str, seed: u64) -> Run {
     let scenario = &Scenario::parse(&Source::new("scenario", script), bus).unwrap();
-    let duration =
-        if scenario.open_ended { calm(bus) * 30 } else { usual_duration(scenario, calm(bus)) };
-    let (trial, mut events) =
-        (Trial { subject: bus, scenario, duration, is_called_off: &|| false }, Vec::new());
-    let (tally, failure) = trial.run(seed, &mut |at, happening| match happening {
-        Happening::Event(who, event) if trial.zero() <= at => {
+    let mut world = Simulation::new(bus, seed, EPOCH);
+    let Menu { settling, calm, .. } = world.menu();
+    let duration = if scenario.open_ended { calm * 30 } else { usual_duration(scenario, calm) };
+    let (trial, mut events) = (Trial { scenario, duration, is_called_off: &|| false }, Vec::new());
+    let (tally, failure) = trial.run(&mut world, seed, &mut |at, happening| match happening {
+        Happening::Event(who, event) if trial.zero(settling) <= at => {
             events.push((bus.name(who).into(), event))
         }
         _ => {}

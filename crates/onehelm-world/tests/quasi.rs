@@ -5,8 +5,8 @@ use onehelm_core::Span;
 use onehelm_core::quasi::{Event, Role};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Quasi, Roster, Scenario};
-use onehelm_world::flat::{Tally, usual_duration};
-use onehelm_world::quasi::{Breach, Happening, QuasiModel, TaskBreach, Trial, calm, run_tasks};
+use onehelm_world::flat::{EPOCH, Tally, Trial, World, usual_duration};
+use onehelm_world::quasi::{Breach, Happening, QuasiModel, Simulation, TaskBreach, run_tasks};
 use std::path::Path;
 
 const COARSE: &str = "check.step=20ms";
@@ -55,15 +55,15 @@ fn run(settings: &[&str], script: &str, seed: u64) -> Run {
     let system = &load("quasi.toml", settings);
     let scenario =
         &Scenario::parse(&Source::new("test", &script.replace(';', "\n")), system).unwrap();
-    let duration = usual_duration(scenario, calm(system));
-    let (trial, mut roles) =
-        (Trial { subject: system, scenario, duration, is_called_off: &|| false }, Vec::new());
-    let (tally, failure) = trial.run(seed, &mut |at, happening| {
+    let mut world = Simulation::new(system, seed, EPOCH);
+    let (duration, settling) = (usual_duration(scenario, world.menu().calm), world.menu().settling);
+    let (trial, mut roles) = (Trial { scenario, duration, is_called_off: &|| false }, Vec::new());
+    let (tally, failure) = trial.run(&mut world, seed, &mut |at, happening| {
         if let Happening::Event(who, Event::Role(role)) = happening
             && system.name(who) == "voter"
-            && trial.zero() <= at
+            && trial.zero(settling) <= at
         {
-            roles.push((role, at - trial.zero()));
+            roles.push((role, at - trial.zero(settling)));
         }
     });
     Run { tally, breach: failure.map(|failure| failure.breach), roles }

@@ -5,8 +5,8 @@ use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_core::replica::{Event, Fate, Reason, Role};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Replicas, Roster, Scenario};
-use onehelm_world::flat::{Tally, usual_duration};
-use onehelm_world::replicas::{Breach, Happening, OrderModel, Trial, calm};
+use onehelm_world::flat::{EPOCH, Tally, Trial, World, usual_duration};
+use onehelm_world::replicas::{Breach, Happening, OrderModel, Simulation};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -100,16 +100,15 @@ impl Run {
     fn of(system: Replicas, script: &str, seed: u64) -> Self {
         let scenario =
             Scenario::parse(&Source::new("test", &script.replace(';', "\n")), &system).unwrap();
-        let (duration, system) = (usual_duration(&scenario, calm(&system)), &system.into());
-        let trial = Trial {
-            subject: (system, Some(Blueprint::of::<Totals>())),
-            scenario: &scenario,
-            duration,
-            is_called_off: &|| false,
-        };
+        let system = std::sync::Arc::new(system);
+        let mut simulation =
+            Simulation::new(system.clone(), Some(Blueprint::of::<Totals>()), seed, EPOCH);
+        let (duration, settling) =
+            (usual_duration(&scenario, simulation.menu().calm), simulation.menu().settling);
+        let trial = Trial { scenario: &scenario, duration, is_called_off: &|| false };
         let mut events = Vec::new();
-        let (simulation, tally, failure) = trial.run(seed, &mut |at, happening| {
-            if let (Happening::Event(who, event), true) = (happening, trial.zero() <= at) {
+        let (tally, failure) = trial.run(&mut simulation, seed, &mut |at, happening| {
+            if let (Happening::Event(who, event), true) = (happening, trial.zero(settling) <= at) {
                 events.push((system.name(who).to_owned(), event));
             }
         });

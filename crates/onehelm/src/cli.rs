@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::demo::DemoArgs;
+use crate::init::Kind;
 use crate::lab::LabArgs;
 use crate::operate::RunArgs;
 use crate::pubsub::{PublishArgs, SubscribeArgs};
@@ -36,6 +37,9 @@ pub(crate) enum Command {
         /// Where to write them; made if missing
         #[arg(default_value = ".")]
         dir: PathBuf,
+        /// The kind of system
+        #[arg(long, default_value = "pair")]
+        kind: Kind,
     },
     /// Run a node, a witness, a gate, a replica, a unit, a voter, a master or a slave. On SIGTERM a primary hands over first
     Run(RunArgs),
@@ -77,6 +81,16 @@ pub(crate) enum Command {
     Publish(PublishArgs),
     /// Print each message of a PUBLISH block, or of a stream of a bus, as a JSON array of typed literals
     Subscribe(SubscribeArgs),
+    /// Print the script that completes these commands in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the manual pages of these commands
+    Manual {
+        /// Where to write them; made if missing
+        dir: PathBuf,
+    },
 }
 
 /// A system file, and what replaces its settings.

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::output::{cannot_write, say};
+use clap::ValueEnum;
 use onehelm_core::link::Key;
 use onehelm_source::Diagnostic;
 use std::fs::{self, File};
@@ -10,35 +11,61 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-const TEMPLATE: &str = include_str!("../templates/pair.toml");
-const SYSTEM_FILE: &str = "pair.toml";
-/// As the template names it.
+/// As the templates name it.
 const KEY_FILE: &str = "plant.key";
 
-pub(crate) fn run(dir: &Path) -> Result<ExitCode> {
-    let key = dir.join(KEY_FILE);
-    let key_was = if key.exists() { "kept" } else { "wrote" };
-    let file = write_files(dir)?;
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Kind {
+    /// A primary with a standby
+    Pair,
+    /// Active replicas behind a voter
+    Replicas,
+    /// Self-checking pairs on free clocks
+    Quasi,
+    /// A time-triggered bus with two masters
+    Bus,
+}
+
+impl Kind {
+    /// Names and texts, with the system file first.
+    fn files(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Pair => &[("pair.toml", include_str!("../templates/pair.toml"))],
+            Self::Replicas => &[("replicas.toml", include_str!("../templates/replicas.toml"))],
+            Self::Quasi => &[
+                ("quasi.toml", include_str!("../templates/quasi.toml")),
+                ("lustre/sump.lus", include_str!("../templates/sump.lus")),
+            ],
+            Self::Bus => &[("bus.toml", include_str!("../templates/bus.toml"))],
+        }
+    }
+}
+
+/// Nothing is ever overwritten: a key that is there is kept.
+pub(crate) fn run(dir: &Path, kind: Kind) -> Result<ExitCode> {
+    let files: Vec<_> = kind.files().iter().map(|(name, text)| (dir.join(name), text)).collect();
+    if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
+        let cause = format!("{} already exists", path.display());
+        return Err(Diagnostic::error(cause).fix("name another directory, or move that file away"));
+    }
+    let key_was = if dir.join(KEY_FILE).exists() { "kept" } else { "wrote" };
+    let key = ensure_key(dir)?;
+    for (path, text) in &files {
+        let written = path
+            .parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .and_then(|()| create(path, 0o644, text.as_bytes()));
+        written.map_err(|error| cannot_write(path, &error))?;
+        say(format_args!("wrote {}", path.display()));
+    }
+    let file = kind.files()[0].0;
     say(format_args!(
-        "wrote {}\n{key_was} {}\n\n\
-         Put your network into the system file, and prove it with `onehelm check {SYSTEM_FILE}`. Then\n\
-         copy both files to every host, and start each participant with `onehelm run {SYSTEM_FILE} NAME`.",
-        file.display(),
+        "{key_was} {}\n\n\
+         Put your network into the system file, and prove it with `onehelm check {file}`. Then\n\
+         copy the files to every host, and start each participant with `onehelm run {file} NAME`.",
         key.display()
     ));
     Ok(ExitCode::SUCCESS)
-}
-
-/// Returns the system file's path. Nothing is ever overwritten: a key that is there is kept.
-fn write_files(dir: &Path) -> Result<PathBuf> {
-    let file = dir.join(SYSTEM_FILE);
-    if file.exists() {
-        let cause = format!("{} already exists", file.display());
-        return Err(Diagnostic::error(cause).fix("name another directory, or move that file away"));
-    }
-    ensure_key(dir)?;
-    create(&file, 0o644, TEMPLATE.as_bytes()).map_err(|error| cannot_write(&file, &error))?;
-    Ok(file)
 }
 
 /// Returns the path of the key in `dir`, and makes both if they are missing.

@@ -24,6 +24,7 @@ mod demo;
 mod drawing;
 mod init;
 mod lab;
+mod manual;
 mod operate;
 mod output;
 mod pubsub;
@@ -76,7 +77,9 @@ fn obey(controller: Option<Blueprint>) -> ExitCode {
 fn dispatch(command: Command, controller: Option<Blueprint>) -> Result<ExitCode> {
     match command {
         Command::Demo(args) => demo::run(&args),
-        Command::Init { dir } => init::run(&dir),
+        Command::Init { dir, kind } => init::run(&dir, kind),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Manual { dir } => manual::pages(&dir),
         Command::Run(args) => operate::run(args, controller),
         Command::Check(args) => verify::check::run(&args, controller),
         Command::Sim(args) => verify::sim::run(&args, controller),

@@ -53,8 +53,18 @@ pub(crate) fn run(args: RunArgs, controller: Option<Blueprint>) -> Result<ExitCo
     let (system, me) = target.load()?;
     let record = record.map(|path| (path, record_size));
     let controller = in_demo.then(demo::controller).or(controller);
+    abort_on_panic();
     onehelm_runtime::run(system, me, &Options { events, lab, record, http, controller }, complain)?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// A broken invariant in any thread must stop the whole process, so that its peer takes over, whatever profile it is built with.
+fn abort_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::abort();
+    }));
 }
 
 pub(crate) fn ask(query: &Query, request: Request) -> Result<ExitCode> {

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "snake_case")]
-pub(super) enum Call {
+pub(crate) enum Call {
     Update {
         words: Vec<String>,
         timeout_ms: Option<u64>,

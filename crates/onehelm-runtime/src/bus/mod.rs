@@ -5,6 +5,7 @@ mod driver;
 mod service;
 mod status;
 
+pub(crate) use calls::Call;
 pub use calls::{Connection, Decided, Sample};
 pub(crate) use driver::{Driver, Parts};
 pub(crate) use service::Service;

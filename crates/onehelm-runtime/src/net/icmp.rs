@@ -68,6 +68,15 @@ impl Echo {
     }
 }
 
+/// Whether the bytes are an echo's reply on any kind of socket.
+pub(crate) fn is_reply(bytes: &[u8]) -> bool {
+    let targets = [IpAddr::from([127, 0, 0, 1]), IpAddr::from([0, 0, 0, 0, 0, 0, 0, 1_u16])];
+    let mut echoes = targets
+        .into_iter()
+        .flat_map(|target| [None, Some(7)].map(|identifier| Echo { target, identifier }));
+    echoes.any(|echo| echo.reply(echo.target, bytes).is_some())
+}
+
 /// The Internet checksum of RFC 1071.
 fn checksum(packet: &[u8]) -> u16 {
     let word = |pair: &[u8]| u16::from_be_bytes([pair[0], pair.get(1).copied().unwrap_or(0)]);

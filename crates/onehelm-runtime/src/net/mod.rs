@@ -7,6 +7,7 @@ mod sockets;
 
 pub(crate) use burst::{Burst, send_segments};
 pub(crate) use health::{Health, Path, complaint_in_words};
+pub(crate) use icmp::is_reply as is_echo_reply;
 
 use crate::journal::{Journal, Note};
 use crate::{Result, clock};

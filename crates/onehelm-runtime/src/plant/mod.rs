@@ -12,3 +12,4 @@ pub(crate) use device::{DeviceEnd, Order, Problem};
 pub(crate) use executive::ExecutiveDriver;
 pub(crate) use gate::{GateCounts, GateDriver};
 pub(crate) use liaison::{NodeEnd, Word, liaison};
+pub(crate) use modbus::is_reply as is_modbus_reply;

@@ -230,23 +230,60 @@ impl Connection {
         stream.set_write_timeout(Some(time_left(deadline)?))?;
         stream.write_all(&frame)?;
 
-        let reply = receive(stream, deadline)?;
-        let (function, count) = (frame[HEADER + 1], usize::from(block.count));
-        // The library takes any other function code for an exception, and misnames two of them.
-        if reply[..4] == frame[..4] && reply[HEADER + 1] == function | 0x80 {
-            return Err(Failure::Exception(reply[HEADER + 2]));
-        }
-        let data = request.parse_slice(&reply).map_err(|_| garbled())?;
-        match outputs {
-            Some(_) if data == &frame[HEADER + 2..HEADER + 6] => Ok(Vec::new()),
-            None if usize::from(reply[HEADER + 2]) != data.len() => Err(garbled()),
-            None if block.table.has_bits() && data.len() == count.div_ceil(8) => {
-                Ok((0..count).map(|bit| data[bit / 8] >> (bit % 8) & 1).collect())
-            }
-            None if !block.table.has_bits() && data.len() == 2 * count => Ok(data.into()),
-            _ => Err(garbled()),
-        }
+        interpret(&request, &frame, block, outputs.is_some(), &receive(stream, deadline)?)
     }
+}
+
+/// The inputs in a whole frame that answers `frame`.
+fn interpret(
+    request: &ModbusRequest,
+    frame: &[u8],
+    block: &Block,
+    is_write: bool,
+    reply: &[u8],
+) -> Result<Vec<u8>, Failure> {
+    let (function, count) = (frame[HEADER + 1], usize::from(block.count));
+    // The library takes any other function code for an exception, and misnames two of them.
+    if reply[..4] == frame[..4] && reply[HEADER + 1] == function | 0x80 {
+        return Err(Failure::Exception(reply[HEADER + 2]));
+    }
+    let data = request.parse_slice(reply).map_err(|_| garbled())?;
+    match is_write {
+        true if data == &frame[HEADER + 2..HEADER + 6] => Ok(Vec::new()),
+        false if usize::from(reply[HEADER + 2]) != data.len() => Err(garbled()),
+        false if block.table.has_bits() && data.len() == count.div_ceil(8) => {
+            Ok((0..count).map(|bit| data[bit / 8] >> (bit % 8) & 1).collect())
+        }
+        false if !block.table.has_bits() && data.len() == 2 * count => Ok(data.into()),
+        _ => Err(garbled()),
+    }
+}
+
+/// Whether the bytes answer a read or a write of either kind of table, once `receive` has cut them to a frame.
+pub(crate) fn is_reply(bytes: &[u8]) -> bool {
+    let whole = bytes.first_chunk().and_then(frame_length).and_then(|length| bytes.get(..length));
+    let answers = |(table, outputs): (Table, Option<&[u8]>)| {
+        let (block, mut request) =
+            (Block { table, address: 0, count: 2, bytes: 0..0 }, ModbusRequest::new_tcp_udp(1, 1));
+        let asked = encode(&mut request, &block, outputs).ok().zip(whole);
+        asked.is_some_and(|(frame, reply)| {
+            interpret(&request, &frame, &block, outputs.is_some(), reply).is_ok()
+        })
+    };
+    [
+        (Table::Coil, None),
+        (Table::Coil, Some(&[0; 2][..])),
+        (Table::HoldingRegister, None),
+        (Table::HoldingRegister, Some(&[0; 4])),
+    ]
+    .into_iter()
+    .any(answers)
+}
+
+fn frame_length(&[.., high, low]: &[u8; HEADER]) -> Option<usize> {
+    Some(u16::from_be_bytes([high, low]).into())
+        .filter(|length| BODY.contains(length))
+        .map(|length| HEADER + length)
 }
 
 fn encode(
@@ -286,9 +323,7 @@ fn receive(mut stream: &TcpStream, deadline: Instant) -> Result<Vec<u8>, Failure
             Err(error) => return Err(error.into()),
         }
         if (filled, frame.len()) == (HEADER, HEADER) {
-            let length = Some(u16::from_be_bytes([frame[4], frame[5]]).into())
-                .filter(|length| BODY.contains(length));
-            frame.resize(HEADER + length.ok_or_else(garbled)?, 0);
+            frame.resize(frame.first_chunk().and_then(frame_length).ok_or_else(garbled)?, 0);
         }
     }
     Ok(frame)

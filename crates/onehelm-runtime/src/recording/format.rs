@@ -74,9 +74,15 @@ impl Wire for Entry {
 }
 
 impl Entry {
-    pub(super) fn append_frame(&self, out: &mut Vec<u8>) {
-        let mut body = heapless::Vec::<u8, MAX_BODY>::new();
+    /// Its bytes within a frame.
+    pub fn body(&self) -> heapless::Vec<u8, MAX_BODY> {
+        let mut body = heapless::Vec::new();
         self.put(&mut body);
+        body
+    }
+
+    pub(super) fn append_frame(&self, out: &mut Vec<u8>) {
+        let body = self.body();
         if let Self::Checkpoint(_) = self {
             out.extend(MAGIC.iter().chain(&[VERSION]));
         }

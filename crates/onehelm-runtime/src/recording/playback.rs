@@ -31,7 +31,12 @@ impl Playback {
             check_start(path, &bytes[start..])?;
             file.take(*SIZES.end()).read_to_end(&mut bytes).map_err(failed)?;
         }
-        Ok(Self { bytes, position: 0, skipped: 0 })
+        Ok(Self::of(bytes))
+    }
+
+    /// The same for bytes that are already in memory.
+    pub fn of(bytes: Vec<u8>) -> Self {
+        Self { bytes, position: 0, skipped: 0 }
     }
 }
 

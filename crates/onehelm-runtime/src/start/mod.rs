@@ -14,7 +14,7 @@ use crate::{Result, host, systemd, web};
 use onehelm_controller::Blueprint;
 use onehelm_core::{BootId, ParticipantId};
 use onehelm_source::Diagnostic;
-use onehelm_system::{AnySystem, Keys, Replicas, Roster};
+use onehelm_system::{AnySystem, Keys, Roster};
 use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::os::unix::net::UnixStream;
@@ -63,39 +63,22 @@ pub fn run(
     let (site, name) = (system.roster().site(), system.roster().name(me));
     let (keys, exposed) = site.keys()?;
     site.warnings.iter().chain(&exposed).for_each(&warn);
-    match &system {
-        AnySystem::Pair(system) => {
-            let terms = TermFile::open(&site.state_dir, name)?;
-            let roster = Arc::from(system.clone() as Box<dyn Roster>);
-            launch(roster, (me, keys), options, &warn, |launch, journals| {
-                launch.run_in_pair(system, terms, journals)
-            })
+    // A pair's stored terms come with the lock.
+    let terms =
+        system.roster().as_pair().map(|_| TermFile::open(&site.state_dir, name)).transpose()?;
+    let _lock = terms.is_none().then(|| store::lock(&site.state_dir, name)).transpose()?;
+    launch(system.shared(), (me, keys), options, &warn, |launch, [journal, executive]| {
+        match (&system, terms) {
+            (AnySystem::Pair(system), terms) => {
+                launch.run_in_pair(system, terms.expect("they are open"), [journal, executive])
+            }
+            (AnySystem::Replicas(system), _) => {
+                launch.run_among_replicas(&Arc::from(system.clone()), journal)
+            }
+            (AnySystem::Quasi(system), _) => launch.run_unit(system, journal),
+            (AnySystem::Bus(bus), _) => launch.run_on_bus(bus, journal),
         }
-        AnySystem::Replicas(system) => {
-            let (_lock, system) = (store::lock(&site.state_dir, name)?, Arc::from(system.clone()));
-            launch(
-                Arc::<Replicas>::clone(&system),
-                (me, keys),
-                options,
-                &warn,
-                |launch, [journal, _]| launch.run_among_replicas(&system, journal),
-            )
-        }
-        AnySystem::Quasi(system) => {
-            let (_lock, roster) =
-                (store::lock(&site.state_dir, name)?, Arc::from(system.clone() as Box<dyn Roster>));
-            launch(roster, (me, keys), options, &warn, |launch, [journal, _]| {
-                launch.run_unit(system, journal)
-            })
-        }
-        AnySystem::Bus(bus) => {
-            let (_lock, roster) =
-                (store::lock(&site.state_dir, name)?, Arc::from(bus.clone() as Box<dyn Roster>));
-            launch(roster, (me, keys), options, &warn, |launch, [journal, _]| {
-                launch.run_on_bus(bus, journal)
-            })
-        }
-    }
+    })
 }
 
 fn launch(

@@ -101,7 +101,7 @@ fn encode(terms: StoredTerms) -> Vec<u8> {
     record
 }
 
-fn decode(bytes: &[u8]) -> Option<StoredTerms> {
+pub(crate) fn decode(bytes: &[u8]) -> Option<StoredTerms> {
     let term = |at: usize| Some(Term(u64::from_be_bytes(*bytes.get(at..)?.first_chunk()?)));
     let terms = StoredTerms { known: term(8)?, reserved: term(16)? };
     (bytes.get(..RECORD)? == encode(terms)).then_some(terms)

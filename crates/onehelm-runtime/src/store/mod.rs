@@ -2,7 +2,7 @@
 
 mod file;
 
-pub(crate) use file::{TermFile, lock};
+pub(crate) use file::{TermFile, decode, lock};
 
 use crate::journal::{Journal, Note};
 use crate::queue::{Receiver, Sender, queue};

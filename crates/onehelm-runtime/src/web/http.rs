@@ -109,6 +109,14 @@ fn attend(
     client.write_all((head + if is_head { "" } else { &body }).as_bytes())
 }
 
+/// Whether the bytes are a request that would be served on loopback.
+pub(crate) fn is_request(bytes: &[u8]) -> bool {
+    let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
+    let mut request = httparse::Request::new(&mut headers);
+    request.parse(bytes).is_ok_and(|status| status.is_complete())
+        && reply_to(&request, true, &|path| Some(Reply::ok("text/plain", path))).status == "200 OK"
+}
+
 fn reply_to(
     request: &httparse::Request,
     is_private: bool,

@@ -3,6 +3,7 @@
 mod http;
 mod metrics;
 
+pub(crate) use http::is_request;
 pub use http::listen;
 
 use crate::control::{Console, Status};

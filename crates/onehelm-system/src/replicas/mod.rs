@@ -1,11 +1,13 @@
 //! A whole system file with `[replicas]`.
 
 mod bounds;
+mod measured;
 mod members;
 mod stream;
 pub(crate) mod structs;
 
 pub use bounds::{Bounds, Search};
+pub use measured::Measured;
 pub use stream::{Stream, parse_id};
 pub use structs::load_dialect;
 

@@ -3,14 +3,15 @@
 mod account;
 mod applications;
 mod history;
+mod menu;
 mod search;
 mod sim;
 mod timetable;
-mod trial;
 mod watch;
 
-pub use account::{Account, Happening, Observer};
+use account::Observer;
+pub use account::{Account, Happening};
 pub use history::Breach;
+use menu::settling;
 pub use search::BusModel;
-pub use sim::{Packet, Simulation};
-pub use trial::{Trial, calm, settling};
+pub use sim::Simulation;

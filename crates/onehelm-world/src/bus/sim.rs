@@ -1,8 +1,9 @@
 //! One run of a bus, in nanoseconds.
 
+use super::Account;
 use super::watch::Watch;
 use super::{Breach, Happening, Observer, applications};
-use crate::flat::{Network, Tally};
+use crate::flat::{Menu, Network, Outgoing, Tally, World, encoded};
 use crate::sim::Clock;
 use onehelm_core::bus::{
     self, Command, Database, Effect, Event, Input, Member, Message, Role, SlaveId, Standing, To,
@@ -19,15 +20,13 @@ const SOCKET_ROOM: usize = 512;
 
 /// A message on its way.
 #[derive(Clone, Debug)]
-pub struct Packet {
+struct Packet {
     /// Its sender and its receiver.
-    pub ends: [ParticipantId; 2],
-    /// What carries it.
-    pub network: NetworkId,
-    /// The message.
-    pub message: Box<Message>,
+    ends: [ParticipantId; 2],
+    network: NetworkId,
+    message: Box<Message>,
     /// That of a frame.
-    pub payload: Vec<u8>,
+    payload: Vec<u8>,
 }
 
 struct Process {
@@ -77,22 +76,13 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    pub(super) fn wish_from(&mut self, instant: Instant) {
-        self.wishes_from = instant;
-    }
-
-    /// What has been counted so far, and the first breach.
-    pub fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
-    }
-
     /// A participant, if it is simulated and runs.
-    pub fn member(&self, who: ParticipantId) -> Option<&Member> {
+    fn member(&self, who: ParticipantId) -> Option<&Member> {
         Some(&self.hosts[who.index()].process.as_ref()?.member)
     }
 
     /// A participant's role. A real slave counts as active once a trigger has reached it.
-    pub fn role(&self, who: ParticipantId) -> Option<Role> {
+    fn role(&self, who: ParticipantId) -> Option<Role> {
         self.member(who).map(Member::role).or(self.hosts[who.index()].remote.flatten())
     }
 
@@ -102,31 +92,6 @@ impl<'a> Simulation<'a> {
             Some((process.clock.shows(process.member.deadline()?), who))
         };
         self.hosts.iter().zip(self.bus.all_ids()).filter_map(due).min()
-    }
-
-    /// When something next happens by itself.
-    pub fn next_event(&self) -> Instant {
-        let timer = self.next_timer().map(|(at, _)| at);
-        timer
-            .into_iter()
-            .chain(self.network.next_arrival())
-            .min()
-            .unwrap_or(Instant::NEVER)
-            .max(self.now)
-    }
-
-    /// Lets time pass.
-    pub fn run_until(&mut self, end: Instant, observer: Observer) {
-        while let Some(now) = Some(self.next_event()).filter(|&next| next <= end) {
-            self.now = now;
-            if let Some((_, packet)) = self.network.take(now) {
-                self.arrive(packet, observer);
-            } else if let Some((_, who)) = self.next_timer() {
-                self.feed(who, Input::Timer, &[], observer);
-                self.role(who).into_iter().for_each(|role| self.watch.on_timer(now, who, role));
-            }
-        }
-        self.now = self.now.max(end);
     }
 
     fn arrive(&mut self, packet: Packet, observer: Observer) {
@@ -256,32 +221,79 @@ impl<'a> Simulation<'a> {
         self.network.launch_on(packet.network, packet.ends, packet, due, &mut self.rng);
     }
 
-    /// Takes in what a real process has sent. A master's triggers show what it does.
-    pub fn take(&mut self, packet: Packet, observer: Observer) {
-        let who = packet.ends[0];
-        if let Message::Trigger(trigger) = *packet.message {
-            let role = match trigger.standing {
-                _ if trigger.agenda.is_none() => Role::Waiting,
-                Standing::Alone => Role::Alone,
-                _ => Role::Active,
-            };
-            let host = &mut self.hosts[who.index()];
-            let is_new = role != Role::Waiting && host.tally.last_cycle() < Some(trigger.cycle);
-            let changed = (host.remote.replace(Some(role)) != Some(Some(role)))
-                .then_some(Event::Role(role, trigger.term));
-            let cycle = [
-                Some(Event::Acts(trigger.cycle, trigger.version)),
-                trigger.command.map(Event::Committed),
-            ];
-            for event in changed.into_iter().chain(cycle.into_iter().flatten().filter(|_| is_new)) {
-                self.on_event(who, event, &[], observer);
-            }
-        }
-        self.launch(packet);
+    fn resume(&mut self, who: ParticipantId, observer: Observer) {
+        let host = &mut self.hosts[who.index()];
+        host.lies = false;
+        let backlog = host.process.as_mut().and_then(|process| process.backlog.take());
+        backlog.into_iter().flatten().for_each(|packet| self.arrive(packet, observer));
     }
 
-    /// Does something from outside, now.
-    pub fn apply(&mut self, change: Change, observer: Observer) {
+    fn end(&mut self, who: ParticipantId) {
+        let remote = self.hosts[who.index()].remote.map(|_| None);
+        self.hosts[who.index()] = Host { remote, ..Host::default() };
+        if self.bus.all_ids().all(|who| self.role(who).is_none()) {
+            self.watch.start_afresh();
+        }
+    }
+
+    fn start(&mut self, who: ParticipantId) {
+        self.end(who);
+        let (host, clock) =
+            (&mut self.hosts[who.index()], Clock::drifting(DRIFT_PPM, &mut self.rng));
+        host.process = host.remote.is_none().then(|| Process {
+            member: Member::new(&self.bus.config, who, &self.initial, clock.read(self.now)).into(),
+            clock,
+            payloads: BTreeMap::new(),
+            backlog: None,
+        });
+    }
+}
+
+impl<'a> World for Simulation<'a> {
+    type Happening<'h> = Happening;
+    type Breach = Breach;
+    type Account = Account<'a>;
+
+    fn meaning(breach: Breach) -> &'static str {
+        breach.in_words()
+    }
+
+    fn menu(&self) -> Menu {
+        super::menu::menu(self.bus)
+    }
+
+    fn account(&self, zero: Instant) -> Self::Account {
+        Account::new(self.bus, zero)
+    }
+
+    fn open_end(&mut self, from: Instant) {
+        self.wishes_from = from;
+    }
+
+    fn next_event(&self) -> Instant {
+        let timer = self.next_timer().map(|(at, _)| at);
+        timer
+            .into_iter()
+            .chain(self.network.next_arrival())
+            .min()
+            .unwrap_or(Instant::NEVER)
+            .max(self.now)
+    }
+
+    fn run_until(&mut self, end: Instant, observer: Observer) {
+        while let Some(now) = Some(self.next_event()).filter(|&next| next <= end) {
+            self.now = now;
+            if let Some((_, packet)) = self.network.take(now) {
+                self.arrive(packet, observer);
+            } else if let Some((_, who)) = self.next_timer() {
+                self.feed(who, Input::Timer, &[], observer);
+                self.role(who).into_iter().for_each(|role| self.watch.on_timer(now, who, role));
+            }
+        }
+        self.now = self.now.max(end);
+    }
+
+    fn apply(&mut self, change: Change, observer: Observer) {
         observer(self.now, Happening::Change(change));
         self.network.apply(change);
         self.watch.on_change(self.now, change);
@@ -314,42 +326,56 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    fn resume(&mut self, who: ParticipantId, observer: Observer) {
-        let host = &mut self.hosts[who.index()];
-        host.lies = false;
-        let backlog = host.process.as_mut().and_then(|process| process.backlog.take());
-        backlog.into_iter().flatten().for_each(|packet| self.arrive(packet, observer));
+    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
+        (self.watch.tally.clone(), self.watch.breach)
     }
 
-    fn end(&mut self, who: ParticipantId) {
-        let remote = self.hosts[who.index()].remote.map(|_| None);
-        self.hosts[who.index()] = Host { remote, ..Host::default() };
-        if self.bus.all_ids().all(|who| self.role(who).is_none()) {
-            self.watch.start_afresh();
-        }
-    }
-
-    fn start(&mut self, who: ParticipantId) {
-        self.end(who);
-        let (host, clock) =
-            (&mut self.hosts[who.index()], Clock::drifting(DRIFT_PPM, &mut self.rng));
-        host.process = host.remote.is_none().then(|| Process {
-            member: Member::new(&self.bus.config, who, &self.initial, clock.read(self.now)).into(),
-            clock,
-            payloads: BTreeMap::new(),
-            backlog: None,
-        });
-    }
-
-    /// From now on a real process stands for that participant. Its host's stalls are faults that nobody announces.
-    pub fn make_remote(&mut self, who: ParticipantId) {
+    fn make_remote(&mut self, who: ParticipantId) {
         self.hosts[who.index()].remote = Some(None);
+        // Its host's stalls are faults that nobody announces.
         self.watch.expect_stalls();
         self.end(who);
     }
 
-    /// Takes what has arrived for real processes.
-    pub fn crossings(&mut self) -> Vec<Packet> {
-        std::mem::take(&mut self.crossings)
+    fn role_name(&self, who: ParticipantId) -> &'static str {
+        self.role(who).map_or("down", Role::name)
+    }
+
+    /// A real master's triggers show what it does.
+    fn take(
+        &mut self,
+        ends @ [who, _]: [ParticipantId; 2],
+        network: NetworkId,
+        bytes: &[u8],
+        observer: Observer,
+    ) {
+        let Some((message, payload)) = Message::with_payload(bytes) else { return };
+        let packet = Packet { ends, network, message: message.into(), payload: payload.into() };
+        if let Message::Trigger(trigger) = *packet.message {
+            let role = match trigger.standing {
+                _ if trigger.agenda.is_none() => Role::Waiting,
+                Standing::Alone => Role::Alone,
+                _ => Role::Active,
+            };
+            let host = &mut self.hosts[who.index()];
+            let is_new = role != Role::Waiting && host.tally.last_cycle() < Some(trigger.cycle);
+            let changed = (host.remote.replace(Some(role)) != Some(Some(role)))
+                .then_some(Event::Role(role, trigger.term));
+            let cycle = [
+                Some(Event::Acts(trigger.cycle, trigger.version)),
+                trigger.command.map(Event::Committed),
+            ];
+            for event in changed.into_iter().chain(cycle.into_iter().flatten().filter(|_| is_new)) {
+                self.on_event(who, event, &[], observer);
+            }
+        }
+        self.launch(packet);
+    }
+
+    fn outgoing(&mut self) -> Vec<Outgoing> {
+        let address = |Packet { ends: [from, peer], network, message, payload }| {
+            (from, Route { peer, network }, encoded(|bytes| message.put_with(&payload, bytes)))
+        };
+        self.crossings.drain(..).map(address).collect()
     }
 }

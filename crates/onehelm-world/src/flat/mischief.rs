@@ -9,25 +9,29 @@ use std::collections::BTreeMap;
 const MOST_AT_ONCE: u32 = 16;
 
 /// What can be done to a system.
-pub(crate) struct Menu<'a> {
-    pub faults: &'a Faults,
+pub struct Menu {
+    pub(crate) faults: Faults,
+    /// Who has a process to start.
+    pub(crate) processes: Vec<ParticipantId>,
     /// Whose processes can be struck.
-    pub victims: Vec<ParticipantId>,
+    pub(crate) victims: Vec<ParticipantId>,
     /// Senders and receivers between which messages can come to harm.
-    pub ways: Vec<[ParticipantId; 2]>,
+    pub(crate) ways: Vec<[ParticipantId; 2]>,
     /// What one `link` fault can cut.
-    pub links: Vec<Traffic>,
+    pub(crate) links: Vec<Traffic>,
     /// A fault is as often over within each of these.
-    pub whiles: [Span; 3],
-    /// How long the system takes to get over one.
+    pub(crate) whiles: [Span; 3],
+    /// How long the system takes to start, or to get over one.
     pub settling: Span,
+    /// Long enough for all that follows from one.
+    pub calm: Span,
     /// Whom an operator acknowledges meanwhile.
-    pub acknowledged: Vec<ParticipantId>,
+    pub(crate) acknowledged: Vec<ParticipantId>,
 }
 
 /// Each fault that may be in force has a lane, in which the next strikes only once the system has settled.
-pub(super) struct Mischief<'a> {
-    menu: Menu<'a>,
+pub(super) struct Mischief {
+    menu: Menu,
     rng: fastrand::Rng,
     /// By time and order of planning. None is a lane's next fault.
     agenda: BTreeMap<(Span, u64), Option<Change>>,
@@ -35,8 +39,8 @@ pub(super) struct Mischief<'a> {
     last_fault: Option<Span>,
 }
 
-impl<'a> Mischief<'a> {
-    pub(super) fn new(menu: Menu<'a>, seed: u64, from: Span) -> Self {
+impl Mischief {
+    pub(super) fn new(menu: Menu, seed: u64, from: Span) -> Self {
         let rng = fastrand::Rng::with_seed(!seed);
         let mut mischief =
             Self { menu, rng, agenda: BTreeMap::new(), planned: 0, last_fault: None };
@@ -76,7 +80,7 @@ impl<'a> Mischief<'a> {
     /// A fault, and what mends it.
     fn draw(&mut self) -> Option<[Change; 2]> {
         let who = self.pick(&self.menu.victims.clone())?;
-        match self.pick(&self.menu.faults.kinds)? {
+        match self.pick(&self.menu.faults.kinds.clone())? {
             FaultKind::Link => {
                 let fault = Fault::Weather(Harm::Lose, 100, self.pick(&self.menu.links.clone())?);
                 Some([Change::Break(fault), Change::Mend(fault)])
@@ -91,14 +95,14 @@ impl<'a> Mischief<'a> {
     }
 }
 
-impl Iterator for Mischief<'_> {
+impl Iterator for Mischief {
     type Item = (Span, Change);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let Menu { faults, settling, .. } = self.menu;
+        let (min_interval, settling) = (self.menu.faults.min_interval, self.menu.settling);
         loop {
             let ((at, _), planned) = self.agenda.pop_first()?;
-            let earliest = self.last_fault.map_or(at, |last| last + faults.min_interval);
+            let earliest = self.last_fault.map_or(at, |last| last + min_interval);
             match planned {
                 Some(change) => return Some((at, change)),
                 None if at < earliest => self.plan(earliest, None),

@@ -1,18 +1,16 @@
 //! The course of a seeded run, under a scenario or random faults.
 
-use super::Tally;
-use super::mischief::{Menu, Mischief};
+use super::mischief::Mischief;
+use super::{Observer, Tally, World};
 use onehelm_core::{Instant, Span};
-use onehelm_system::{Change, Roster, Scenario};
+use onehelm_system::{Change, Scenario};
 
 /// Where every run starts: a day in 2020.
 pub const EPOCH: Instant = Instant::from_nanos(1_600_000_000_000_000_000);
 
-/// What is run, but for the seed.
+/// What is done to a world, but for the seed.
 #[derive(Clone, Copy)]
-pub struct Trial<'a, S> {
-    /// The system.
-    pub subject: S,
+pub struct Trial<'a> {
     /// What happens to it.
     pub scenario: &'a Scenario,
     /// For how long, from the scenario's time zero.
@@ -37,39 +35,45 @@ pub fn usual_duration(scenario: &Scenario, calm: Span) -> Span {
     scenario.length() + calm * if scenario.open_ended { 100 } else { 1 }
 }
 
-impl<S> Trial<'_, S> {
-    pub(crate) fn zero_after(&self, settling: Span) -> Instant {
+impl Trial<'_> {
+    /// The scenario's time zero, in a world that takes that long to start.
+    pub fn zero(&self, settling: Span) -> Instant {
         EPOCH + if self.scenario.cold { Span::ZERO } else { settling }
     }
 
-    /// Has `advance` run until each instant, and then make the change if there is one. Gives the last instant.
-    pub(crate) fn perform(
+    /// Makes the run of that seed, in a world that stands at [`EPOCH`]. It goes on after a breach, to show the recovery.
+    pub fn run<'a, W: World>(
         &self,
-        system: &dyn Roster,
-        menu: Menu,
+        world: &'a mut W,
         seed: u64,
-        mut advance: impl FnMut(Instant, Option<Change>),
-    ) -> Instant {
-        let (scenario, zero, stride) =
-            (self.scenario, self.zero_after(menu.settling), menu.settling * 4);
-        let running = system.all_ids().filter(|&who| system.has_process(who) && !scenario.cold);
-        running.for_each(|who| advance(EPOCH, Some(Change::Start(who))));
-        let random = scenario.open_ended.then(|| Mischief::new(menu, seed, scenario.length()));
+        observer: Observer<'a, W>,
+    ) -> (Tally, Option<Failure<W::Breach>>) {
+        let (scenario, menu) = (self.scenario, world.menu());
+        let (zero, stride) = (self.zero(menu.settling), menu.settling * 4);
+        for &who in menu.processes.iter().filter(|_| !scenario.cold) {
+            world.run_until(EPOCH, observer);
+            world.apply(Change::Start(who), observer);
+        }
+        let random = scenario.open_ended.then(|| {
+            world.open_end(zero + scenario.length());
+            Mischief::new(menu, seed, scenario.length())
+        });
         let cues = scenario.cues.iter().copied().chain(random.into_iter().flatten());
         let cues =
             cues.take_while(|(at, _)| *at <= self.duration).map(|(at, change)| (at, Some(change)));
         let mut now = EPOCH;
-        for (at, change) in cues.chain([(self.duration, None)]) {
+        'cues: for (at, change) in cues.chain([(self.duration, None)]) {
             while now < zero + at {
                 if (self.is_called_off)() {
-                    return now;
+                    break 'cues;
                 }
                 now = (zero + at).min(now + stride);
-                advance(now, None);
+                world.run_until(now, observer);
             }
-            advance(now, change);
+            world.run_until(now, observer);
+            change.into_iter().for_each(|change| world.apply(change, observer));
         }
-        now
+        conclude(world.findings(), seed, [zero, now])
     }
 }
 

@@ -1,13 +1,12 @@
 //! What happens in a run, and the same as a trace to be told or drawn.
 
-use onehelm_check::{Action, Sent, Trace, TraceStep, Value};
+use super::Simulation;
+use crate::flat::{self, Drawing};
+use onehelm_check::{Action, Sent, Value};
 use onehelm_core::quasi::{Event, Role, Values};
 use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::quasi::Origin;
 use onehelm_system::{Change, Quasi, Roster};
-
-/// A longer run is drawn only this far.
-const MOST_STEPS: usize = 200_000;
 
 /// Something that happens.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +24,7 @@ pub enum Happening<'a> {
 }
 
 /// Is told all that happens, with its time.
-pub type Observer<'a> = &'a mut dyn FnMut(Instant, Happening);
+pub(super) type Observer<'a> = &'a mut dyn FnMut(Instant, Happening);
 
 /// A source's values as variables.
 pub(super) fn variables(
@@ -49,25 +48,24 @@ pub struct Account<'a> {
     zero: Instant,
     /// The place of each unit's first variable, and what it has sent last.
     units: Vec<(usize, Option<Values>)>,
-    /// The trace so far.
-    pub trace: Trace,
+    drawing: Drawing,
 }
 
 impl<'a> Account<'a> {
-    /// One whose times count from `zero`. What happens before only sets its first values.
-    pub fn new(system: &'a Quasi, zero: Instant) -> Self {
-        let (mut trace, mut units) = (Trace::default(), Vec::new());
-        trace.in_nanoseconds = true;
-        for id in system.all_ids() {
-            units.push((trace.initial.len(), None));
-            trace.initial.push((format!("{}.role", system.name(id)), Value::Text("down".into())));
-            trace.initial.extend(variables(system, Origin::Unit(id), None));
-        }
-        Self { system, zero, units, trace }
-    }
+    pub(super) fn new(system: &'a Quasi, zero: Instant) -> Self {
+        let (mut initial, mut units) = (Vec::new(), Vec::new());
 
-    /// Adds a step, unless it is routine.
-    pub fn note(&mut self, at: Instant, happening: Happening) {
+        for id in system.all_ids() {
+            units.push((initial.len(), None));
+            initial.push((format!("{}.role", system.name(id)), Value::Text("down".into())));
+            initial.extend(variables(system, Origin::Unit(id), None));
+        }
+        Self { system, zero, units, drawing: Drawing::of(initial) }
+    }
+}
+
+impl<'a> flat::Account<Simulation<'a>> for Account<'a> {
+    fn note(&mut self, at: Instant, happening: Happening) {
         let (system, mut changes) = (self.system, Vec::new());
         let mut role = |who: ParticipantId, role: &str| {
             changes.push((self.units[who.index()].0, Value::Text(role.into())))
@@ -113,12 +111,10 @@ impl<'a> Account<'a> {
                 action
             }
         };
-        if at < self.zero {
-            changes
-                .into_iter()
-                .for_each(|(variable, value)| self.trace.initial[variable].1 = value);
-        } else if self.trace.steps.len() < MOST_STEPS {
-            self.trace.steps.push(TraceStep::new((at - self.zero).nanos(), action, changes));
-        }
+        self.drawing.add([self.zero, at], action, changes);
+    }
+
+    fn finish(self) -> Drawing {
+        self.drawing
     }
 }

@@ -2,18 +2,19 @@
 //! And tasks on one processor.
 
 mod account;
+mod menu;
 mod search;
 mod sensors;
 mod sim;
 mod tasks;
-mod trial;
 mod watch;
 
-pub use account::{Account, Happening, Observer};
+use account::Observer;
+pub use account::{Account, Happening};
+use menu::settling;
 pub use search::QuasiModel;
 pub use sim::Simulation;
 pub use tasks::{TaskBreach, run_tasks};
-pub use trial::{Trial, calm, settling};
 pub use watch::Breach;
 
 use onehelm_core::ParticipantId;

@@ -1,13 +1,15 @@
 //! One run of units and voters, in nanoseconds.
 
+use super::Account;
 use super::sensors::Sensors;
 use super::watch::{Breach, Watch};
 use super::{Happening, Observer, falsify, settling};
-use crate::flat::{Network, Tally};
+use crate::flat::{Menu, Network, Outgoing, Tally, World, encoded};
 use onehelm_controller::Station;
 use onehelm_core::pair::Command;
-use onehelm_core::quasi::{Effect, Event, Input, Role, Values};
-use onehelm_core::{Actor, Instant, ParticipantId, Span};
+use onehelm_core::quasi::{Effect, Event, Input, Message, Role, Values};
+use onehelm_core::wire::Wire;
+use onehelm_core::{Actor, Instant, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::quasi::Origin;
 use onehelm_system::{Change, Quasi, Roster};
 
@@ -60,16 +62,6 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// What has been counted so far, and the first breach.
-    pub fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
-    }
-
-    /// A unit's role, if it runs and has ticked.
-    pub fn role(&self, who: ParticipantId) -> Option<Role> {
-        self.hosts[who.index()].role
-    }
-
     fn next_tick(&self) -> Option<(Instant, ParticipantId)> {
         let running = self
             .hosts
@@ -77,30 +69,6 @@ impl<'a> Simulation<'a> {
             .zip(self.system.all_ids())
             .filter(|(host, _)| host.station.is_some() && !host.is_paused);
         running.map(|(host, who)| (host.next_tick, who)).min()
-    }
-
-    /// When something next happens by itself.
-    pub fn next_event(&self) -> Instant {
-        self.next_tick()
-            .map(|(at, _)| at)
-            .into_iter()
-            .chain(self.network.next_arrival())
-            .min()
-            .unwrap_or(Instant::NEVER)
-            .max(self.now)
-    }
-
-    /// Lets time pass.
-    pub fn run_until(&mut self, end: Instant, observer: Observer) {
-        while self.next_event() <= end {
-            self.now = self.next_event();
-            if let Some(([_, to], cargo)) = self.network.take(self.now) {
-                self.arrive(to, cargo, observer);
-            } else if let Some((_, who)) = self.next_tick() {
-                self.tick(who, observer);
-            }
-        }
-        self.now = self.now.max(end);
     }
 
     /// Its ends are drawn as often as all that lies between them.
@@ -155,7 +123,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// What follows a unit's tick, also a real one's.
-    pub fn publish(
+    fn publish(
         &mut self,
         who: ParticipantId,
         role: Role,
@@ -202,8 +170,82 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// Does something from outside, now.
-    pub fn apply(&mut self, change: Change, observer: Observer) {
+    /// Whether no fault is in force, and none has left a trace in a program's state.
+    fn is_whole(&self) -> bool {
+        let state = |who: ParticipantId| {
+            self.hosts[who.index()]
+                .station
+                .as_ref()?
+                .machine
+                .as_ref()
+                .map(|machine| (machine.program().name.clone(), machine.state()))
+        };
+        let states: Vec<_> = self.system.member_ids().filter_map(state).collect();
+        self.network.weather.is_empty()
+            && self.watch.all_agree()
+            && self.hosts.iter().all(|host| host.role.is_some() && !host.is_paused && !host.lies)
+            && states.iter().all(|(name, state)| {
+                states.iter().all(|(other, theirs)| name != other || state == theirs)
+            })
+    }
+
+    fn end(&mut self, who: ParticipantId) {
+        let Host { lies, is_remote, .. } = self.hosts[who.index()];
+        self.hosts[who.index()] = Host { lies, is_remote, ..Host::default() };
+    }
+
+    fn start(&mut self, who: ParticipantId) {
+        self.end(who);
+        let (unit, phase) = (self.system.unit(who), self.rng.f64());
+        let host = &mut self.hosts[who.index()];
+        host.station = (!host.is_remote).then(|| Station::new(unit, self.now));
+        host.next_tick =
+            self.now + Span::from_nanos((unit.config.shortest().nanos() as f64 * phase) as u64);
+        host.bias =
+            [unit.config.shortest(), unit.config.longest()].get(self.rng.u8(..4) as usize).copied();
+    }
+}
+
+impl<'a> World for Simulation<'a> {
+    type Happening<'h> = Happening<'h>;
+    type Breach = Breach;
+    type Account = Account<'a>;
+
+    fn meaning(breach: Breach) -> &'static str {
+        breach.in_words()
+    }
+
+    fn menu(&self) -> Menu {
+        super::menu::menu(self.system)
+    }
+
+    fn account(&self, zero: Instant) -> Self::Account {
+        Account::new(self.system, zero)
+    }
+
+    fn next_event(&self) -> Instant {
+        self.next_tick()
+            .map(|(at, _)| at)
+            .into_iter()
+            .chain(self.network.next_arrival())
+            .min()
+            .unwrap_or(Instant::NEVER)
+            .max(self.now)
+    }
+
+    fn run_until(&mut self, end: Instant, observer: Observer) {
+        while self.next_event() <= end {
+            self.now = self.next_event();
+            if let Some(([_, to], cargo)) = self.network.take(self.now) {
+                self.arrive(to, cargo, observer);
+            } else if let Some((_, who)) = self.next_tick() {
+                self.tick(who, observer);
+            }
+        }
+        self.now = self.now.max(end);
+    }
+
+    fn apply(&mut self, change: Change, observer: Observer) {
         observer(self.now, Happening::Change(change));
         self.network.apply(change);
         let was_up = change.process().is_some_and(|who| self.hosts[who.index()].role.is_some());
@@ -243,49 +285,39 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// Whether no fault is in force, and none has left a trace in a program's state.
-    fn is_whole(&self) -> bool {
-        let state = |who: ParticipantId| {
-            self.hosts[who.index()]
-                .station
-                .as_ref()?
-                .machine
-                .as_ref()
-                .map(|machine| (machine.program().name.clone(), machine.state()))
-        };
-        let states: Vec<_> = self.system.member_ids().filter_map(state).collect();
-        self.network.weather.is_empty()
-            && self.watch.all_agree()
-            && self.hosts.iter().all(|host| host.role.is_some() && !host.is_paused && !host.lies)
-            && states.iter().all(|(name, state)| {
-                states.iter().all(|(other, theirs)| name != other || state == theirs)
-            })
+    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
+        (self.watch.tally.clone(), self.watch.breach)
     }
 
-    fn end(&mut self, who: ParticipantId) {
-        let Host { lies, is_remote, .. } = self.hosts[who.index()];
-        self.hosts[who.index()] = Host { lies, is_remote, ..Host::default() };
-    }
-
-    fn start(&mut self, who: ParticipantId) {
-        self.end(who);
-        let (unit, phase) = (self.system.unit(who), self.rng.f64());
-        let host = &mut self.hosts[who.index()];
-        host.station = (!host.is_remote).then(|| Station::new(unit, self.now));
-        host.next_tick =
-            self.now + Span::from_nanos((unit.config.shortest().nanos() as f64 * phase) as u64);
-        host.bias =
-            [unit.config.shortest(), unit.config.longest()].get(self.rng.u8(..4) as usize).copied();
-    }
-
-    /// From now on a real process stands for that unit.
-    pub fn make_remote(&mut self, who: ParticipantId) {
+    fn make_remote(&mut self, who: ParticipantId) {
         self.hosts[who.index()].is_remote = true;
         self.end(who);
     }
 
-    /// Takes what has arrived for real processes: for whom, from which of its sources, and what.
-    pub fn crossings(&mut self) -> Vec<(ParticipantId, u8, Option<Values>)> {
-        std::mem::take(&mut self.crossings)
+    fn role_name(&self, who: ParticipantId) -> &'static str {
+        self.hosts[who.index()].role.map_or("down", Role::name)
+    }
+
+    fn take(
+        &mut self,
+        [from, _]: [ParticipantId; 2],
+        _: NetworkId,
+        message: &[u8],
+        observer: Observer,
+    ) {
+        if let Some(Message::Latest(role, values)) = Message::from_bytes(message) {
+            self.publish(from, role, values, observer);
+        }
+    }
+
+    fn outgoing(&mut self) -> Vec<Outgoing> {
+        let address = |(peer, source, values)| {
+            (
+                self.system.lab_id(),
+                Route { peer, network: NetworkId(0) },
+                encoded(|bytes| Message::Relayed(source, values).put(bytes)),
+            )
+        };
+        self.crossings.drain(..).map(address).collect()
     }
 }

@@ -1,12 +1,12 @@
 //! What happens in a run, and the same as a trace to be told or drawn.
 
-use onehelm_check::{Action, Sent, Trace, TraceStep, Value};
+use super::Simulation;
+use crate::flat::{self, Drawing};
+use onehelm_check::{Action, Sent, Value};
 use onehelm_core::replica::{Event, Fate};
 use onehelm_core::{Instant, ParticipantId, Span};
 use onehelm_system::{Change, Replicas, Roster};
-
-/// A longer run is drawn only this far.
-const MOST_STEPS: usize = 200_000;
+use std::sync::Arc;
 
 /// Something that happens. A message of a stream goes by its source and its stamp.
 #[derive(Clone, Copy, Debug)]
@@ -37,22 +37,20 @@ impl Happening<'_> {
 }
 
 /// Is told all that happens, with its time.
-pub type Observer<'a> = &'a mut dyn FnMut(Instant, Happening);
+pub(super) type Observer<'a> = &'a mut dyn FnMut(Instant, Happening);
 
 /// Builds a trace. Each replica and voter has three variables: its role, its deliveries and the last of them.
-pub struct Account<'a> {
-    system: &'a Replicas,
+pub struct Account {
+    system: Arc<Replicas>,
     zero: Instant,
     deliveries: Vec<i64>,
-    /// The trace so far.
-    pub trace: Trace,
+    drawing: Drawing,
 }
 
-impl<'a> Account<'a> {
-    /// One whose times count from `zero`. What happens before only sets its first values.
-    pub fn new(system: &'a Replicas, zero: Instant) -> Self {
-        let mut trace = Trace::default();
-        trace.in_nanoseconds = true;
+impl Account {
+    pub(super) fn new(system: Arc<Replicas>, zero: Instant) -> Self {
+        let mut initial = Vec::new();
+
         for id in system.all_ids().filter(|&id| system.has_process(id)) {
             let role = if system.is_replica(id) { "active" } else { "voter" };
             let variables = [
@@ -60,11 +58,16 @@ impl<'a> Account<'a> {
                 ("delivered", Value::Integer(0)),
                 ("last", Value::Text("none".into())),
             ];
-            trace.initial.extend(
+            initial.extend(
                 variables.map(|(name, value)| (format!("{}.{name}", system.name(id)), value)),
             );
         }
-        Self { system, zero, deliveries: vec![0; system.all_ids().count()], trace }
+        Self {
+            zero,
+            deliveries: vec![0; system.all_ids().count()],
+            system,
+            drawing: Drawing::of(initial),
+        }
     }
 
     fn label(&self, source: u8, stamp: Instant) -> String {
@@ -77,10 +80,11 @@ impl<'a> Account<'a> {
         action.sender = Some(self.system.name(from).into());
         action
     }
+}
 
-    /// Adds a step, unless it is routine.
-    pub fn note(&mut self, at: Instant, happening: Happening) {
-        let system = self.system;
+impl flat::Account<Simulation> for Account {
+    fn note(&mut self, at: Instant, happening: Happening) {
+        let system = &*self.system.clone();
         let role = |who: ParticipantId, role: &str| (3 * who.index(), Value::Text(role.into()));
         let mut changes = Vec::new();
         let action = match happening {
@@ -137,12 +141,10 @@ impl<'a> Account<'a> {
                 Action::new(system.name(who), system.describe(event))
             }
         };
-        if at < self.zero {
-            changes
-                .into_iter()
-                .for_each(|(variable, value)| self.trace.initial[variable].1 = value);
-        } else if self.trace.steps.len() < MOST_STEPS {
-            self.trace.steps.push(TraceStep::new((at - self.zero).nanos(), action, changes));
-        }
+        self.drawing.add([self.zero, at], action, changes);
+    }
+
+    fn finish(self) -> Drawing {
+        self.drawing
     }
 }

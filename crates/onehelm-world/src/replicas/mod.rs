@@ -1,19 +1,20 @@
 //! Senders, a network, clocks and faults around replicas and voters: as a model to search, and as one run.
 
 mod account;
+mod menu;
 mod search;
 mod sim;
-mod trial;
 mod watch;
 
-pub use account::{Account, Happening, Observer};
+use account::Observer;
+pub use account::{Account, Happening};
+pub use menu::settling;
 pub use search::OrderModel;
-pub use sim::{Cargo, Flight, Simulation};
-pub use trial::{Hosted, Trial, calm, settling};
+pub use sim::Simulation;
+
 pub use watch::Breach;
 
 use onehelm_core::replica::{Config, Delivery, Effect, Event, Input, Member, Message};
-use onehelm_core::wire::MAX_LONG_DATAGRAM;
 use onehelm_core::{Instant, ParticipantId};
 
 /// An effect that owns its bytes.
@@ -41,9 +42,7 @@ fn step(member: &mut Member<Vec<u8>>, config: &Config, now: Instant, input: Inpu
     deeds
 }
 
-/// A message between replicas, as [`Cargo::Message`] holds it.
-pub fn bytes_of(message: Message) -> Vec<u8> {
-    let mut bytes = heapless::Vec::<u8, MAX_LONG_DATAGRAM>::new();
-    message.put(&mut bytes);
-    bytes.to_vec()
+/// A message between replicas, as it travels.
+fn bytes_of(message: Message) -> Vec<u8> {
+    crate::flat::encoded(|bytes| message.put(bytes))
 }

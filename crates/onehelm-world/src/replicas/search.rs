@@ -3,7 +3,9 @@
 //! Time moves from one instant at which something may change to the next: the ends of each message's
 //! window of arrival, and each replica's deadlines. Between those, no replica can tell one time from another.
 
-use super::{Account, Breach, Deed, Happening, Observer, settling, step};
+use super::menu::settling;
+use super::{Account, Breach, Deed, Happening, Observer, step};
+use crate::flat::Account as _;
 use crate::flat::EPOCH;
 use onehelm_check::{Fault, Interner, Model, Property, Step, Successors, Trace};
 use onehelm_core::replica::{Config, Event, Fate, Input, Member, Message, Role};
@@ -146,7 +148,7 @@ impl OrderModel {
     /// A path of this model, in its real times.
     pub fn explain(&self, trace: &Trace) -> Trace {
         let (mut account, mut world, mut happenings) =
-            (Account::new(&self.system, self.zero), self.settled(), Vec::new());
+            (Account::new(self.system.clone().into(), self.zero), self.settled(), Vec::new());
         for step in &trace.path {
             let next = self.moves(&world)[step.action as usize];
             world = self.after(world, next, &mut |at, happening| match happening {
@@ -161,7 +163,7 @@ impl OrderModel {
                 }
             });
         }
-        account.trace
+        account.finish().trace
     }
 
     fn may(&self, kind: FaultKind) -> bool {

@@ -1,19 +1,20 @@
 //! One run of replicas, voters and their senders, in nanoseconds.
 
+use super::Account;
 use super::watch::{Breach, Watch};
 use super::{Deed, Happening, Observer, step};
-use crate::flat::{Network, Tally};
+use crate::flat::{Menu, Network, Outgoing, Tally, World};
 use onehelm_controller::{Blueprint, Responder};
 use onehelm_core::pair::Command;
 use onehelm_core::replica::{Delivery, Input, Member, Message, Outlook, Role};
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Instant, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::{Change, Replicas, Roster};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// What travels.
 #[derive(Clone, Debug)]
-pub enum Cargo {
+enum Cargo {
     /// A datagram of that source.
     Datagram(u8, Vec<u8>),
     /// The bytes of a message between replicas.
@@ -22,11 +23,11 @@ pub enum Cargo {
 
 /// Something on its way.
 #[derive(Clone, Debug)]
-pub struct Flight {
+struct Flight {
     /// The sender and the receiver.
-    pub ends: [ParticipantId; 2],
+    ends: [ParticipantId; 2],
     /// What it is.
-    pub cargo: Cargo,
+    cargo: Cargo,
 }
 
 #[derive(Default)]
@@ -40,6 +41,8 @@ struct Host {
     backlog: Option<Vec<(Instant, Flight)>>,
     lies: bool,
     is_remote: bool,
+    /// A real replica's role, as it last told a peer.
+    reported: Option<Role>,
 }
 
 /// The whole system. Any replica or voter can be a real process instead.
@@ -81,11 +84,6 @@ impl Simulation {
         simulation
     }
 
-    /// What has been counted so far, and the first breach.
-    pub fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
-    }
-
     /// How a simulated replica stands, if it runs.
     pub fn outlook(&self, who: ParticipantId) -> Option<Outlook> {
         Some(self.hosts[who.index()].member.as_ref()?.replica()?.outlook())
@@ -115,43 +113,6 @@ impl Simulation {
         Some(host.member.as_ref()?.deadline(&self.system.config)? - host.offset)
     }
 
-    /// When something next happens by itself.
-    pub fn next_event(&self) -> Instant {
-        let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
-        let others = [self.network.next_arrival(), self.sendings.keys().next().map(|key| key.0)];
-        timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
-    }
-
-    /// Lets time pass.
-    pub fn run_until(&mut self, end: Instant, observer: Observer) {
-        while self.next_event() <= end {
-            let now = self.next_event();
-            self.now = now;
-            if let Some((ends, cargo)) = self.network.take(now) {
-                self.arrive(now, Flight { ends, cargo }, observer);
-            } else if let Some(((_, source), number)) = self
-                .sendings
-                .first_entry()
-                .filter(|first| first.key().0 <= now)
-                .map(|first| first.remove_entry())
-            {
-                self.plan(source, Some(number));
-                let (stream, settings) =
-                    self.system.config.stream_of(source).expect("a source has a stream");
-                let own = if settings.vote.is_some() { 0 } else { 50 * u64::from(source) };
-                let data = self.system.sample_data(stream, ((number + own) % 100) as u8);
-                let stamp =
-                    now + self.hosts[self.system.sources[usize::from(source)].index()].offset;
-                self.publish(source, stamp, &data, observer);
-            } else if let Some(who) =
-                self.system.all_ids().find(|&who| self.deadline(who).is_some_and(|at| at <= now))
-            {
-                self.feed(who, Input::Timer, observer);
-            }
-        }
-        self.now = self.now.max(end);
-    }
-
     fn publish(&mut self, source: u8, stamp: Instant, data: &[u8], observer: Observer) {
         let system = self.system.clone();
         let Some((_, stream)) = system.config.stream_of(source) else { return };
@@ -167,7 +128,7 @@ impl Simulation {
     }
 
     /// Puts something on its way, and says whether it will arrive.
-    pub fn launch(&mut self, flight: Flight) -> bool {
+    fn launch(&mut self, flight: Flight) -> bool {
         let bounds = self.system.bounds;
         let delay = match flight.cargo {
             Cargo::Datagram(..) => self.between(bounds.min_delay, bounds.max_delay),
@@ -269,8 +230,90 @@ impl Simulation {
         self.publish(source, stamp, data, observer);
     }
 
-    /// Does something from outside, now.
-    pub fn apply(&mut self, change: Change, observer: Observer) {
+    fn end(&mut self, who: ParticipantId) {
+        let host = &mut self.hosts[who.index()];
+        (host.member, host.backlog) = (None, None);
+        self.watch.interrupt(who);
+    }
+
+    fn start(&mut self, who: ParticipantId) {
+        self.end(who);
+        let (host, system) = (&mut self.hosts[who.index()], &self.system);
+        let new = || Member::new(&system.config, who, self.now + host.offset, |size| vec![0; size]);
+        host.member = (!host.is_remote).then(new);
+        // A real process runs its controller itself.
+        let program = self
+            .controller
+            .map_or(Some(Blueprint::STAND_IN), |own| (!host.is_remote).then_some(own));
+        host.responder = program
+            .filter(|_| system.is_replica(who))
+            .map(|program| program.respond(system.clone(), who));
+    }
+
+    fn resume(&mut self, who: ParticipantId, observer: Observer) {
+        let host = &mut self.hosts[who.index()];
+        host.lies = false;
+        host.backlog
+            .take()
+            .into_iter()
+            .flatten()
+            .for_each(|(at, flight)| self.arrive(at, flight, observer));
+    }
+}
+
+impl World for Simulation {
+    type Happening<'h> = Happening<'h>;
+    type Breach = Breach;
+    type Account = Account;
+
+    fn meaning(breach: Breach) -> &'static str {
+        breach.in_words()
+    }
+
+    fn menu(&self) -> Menu {
+        super::menu::menu(&self.system)
+    }
+
+    fn account(&self, zero: Instant) -> Self::Account {
+        Account::new(self.system.clone(), zero)
+    }
+
+    fn next_event(&self) -> Instant {
+        let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
+        let others = [self.network.next_arrival(), self.sendings.keys().next().map(|key| key.0)];
+        timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
+    }
+
+    fn run_until(&mut self, end: Instant, observer: Observer) {
+        while self.next_event() <= end {
+            let now = self.next_event();
+            self.now = now;
+            if let Some((ends, cargo)) = self.network.take(now) {
+                self.arrive(now, Flight { ends, cargo }, observer);
+            } else if let Some(((_, source), number)) = self
+                .sendings
+                .first_entry()
+                .filter(|first| first.key().0 <= now)
+                .map(|first| first.remove_entry())
+            {
+                self.plan(source, Some(number));
+                let (stream, settings) =
+                    self.system.config.stream_of(source).expect("a source has a stream");
+                let own = if settings.vote.is_some() { 0 } else { 50 * u64::from(source) };
+                let data = self.system.sample_data(stream, ((number + own) % 100) as u8);
+                let stamp =
+                    now + self.hosts[self.system.sources[usize::from(source)].index()].offset;
+                self.publish(source, stamp, &data, observer);
+            } else if let Some(who) =
+                self.system.all_ids().find(|&who| self.deadline(who).is_some_and(|at| at <= now))
+            {
+                self.feed(who, Input::Timer, observer);
+            }
+        }
+        self.now = self.now.max(end);
+    }
+
+    fn apply(&mut self, change: Change, observer: Observer) {
         observer(self.now, Happening::Change(change));
         let is_fault = matches!(
             change,
@@ -306,55 +349,39 @@ impl Simulation {
         }
     }
 
-    fn end(&mut self, who: ParticipantId) {
-        let host = &mut self.hosts[who.index()];
-        (host.member, host.backlog) = (None, None);
-        self.watch.interrupt(who);
+    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
+        (self.watch.tally.clone(), self.watch.breach)
     }
 
-    fn start(&mut self, who: ParticipantId) {
-        self.end(who);
-        let (host, system) = (&mut self.hosts[who.index()], &self.system);
-        let new = || Member::new(&system.config, who, self.now + host.offset, |size| vec![0; size]);
-        host.member = (!host.is_remote).then(new);
-        // A real process runs its controller itself.
-        let program = self
-            .controller
-            .map_or(Some(Blueprint::STAND_IN), |own| (!host.is_remote).then_some(own));
-        host.responder = program
-            .filter(|_| system.is_replica(who))
-            .map(|program| program.respond(system.clone(), who));
-    }
-
-    fn resume(&mut self, who: ParticipantId, observer: Observer) {
-        let host = &mut self.hosts[who.index()];
-        host.lies = false;
-        host.backlog
-            .take()
-            .into_iter()
-            .flatten()
-            .for_each(|(at, flight)| self.arrive(at, flight, observer));
-    }
-
-    /// From now on a real process stands for that participant.
-    pub fn make_remote(&mut self, who: ParticipantId) {
+    fn make_remote(&mut self, who: ParticipantId) {
         (self.hosts[who.index()].is_remote, self.hosts[who.index()].offset) = (true, Span::ZERO);
+        self.hosts[who.index()].reported = None;
         self.start(who);
     }
 
-    /// Takes what has arrived for real processes.
-    pub fn crossings(&mut self) -> Vec<Flight> {
-        std::mem::take(&mut self.crossings)
+    fn role_name(&self, who: ParticipantId) -> &'static str {
+        // A lone replica has nobody to tell.
+        let untold = if self.system.config.replicas == 1 { Role::Active } else { Role::Waiting };
+        match &self.hosts[who.index()] {
+            _ if !self.system.is_replica(who) => "voter",
+            Host { is_remote: true, reported, .. } => reported.unwrap_or(untold).name(),
+            _ => self.outlook(who).map_or("down", |outlook| outlook.role.name()),
+        }
     }
 
-    /// Takes in what a real process has sent.
-    pub fn take_from_remote(
+    fn take(
         &mut self,
         ends @ [who, _]: [ParticipantId; 2],
-        message: Message,
+        _: NetworkId,
+        message: &[u8],
         observer: Observer,
     ) {
-        let system = self.system.clone();
+        let (system, Some(message)) = (self.system.clone(), Message::from_bytes(message)) else {
+            return;
+        };
+        if let Message::Report(report) = message {
+            self.hosts[who.index()].reported = Some(report.role);
+        }
         match message {
             Message::Delivered(source, datagram) => {
                 let Some((stream, settings)) = system.config.stream_of(source) else { return };
@@ -384,5 +411,18 @@ impl Simulation {
             }
             _ => {}
         }
+    }
+
+    fn outgoing(&mut self) -> Vec<Outgoing> {
+        let address = |Flight { ends: [from, peer], cargo }| {
+            let route = Route { peer, network: NetworkId(0) };
+            match cargo {
+                Cargo::Datagram(source, datagram) => {
+                    (self.system.lab_id(), route, super::bytes_of(Message::Sent(source, &datagram)))
+                }
+                Cargo::Message(bytes) => (from, route, bytes),
+            }
+        };
+        self.crossings.drain(..).map(address).collect()
     }
 }

@@ -46,7 +46,7 @@ pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitC
     };
     args.invite(stage.lab.address());
     let patience =
-        if is_attended { Duration::MAX } else { PATIENCE + stage.lab.scene.times()[0].into() };
+        if is_attended { Duration::MAX } else { PATIENCE + stage.lab.scene.menu().settling.into() };
     let played = match &scenario {
         Some(scenario) if scenario.cold => stage.play(scenario, args.duration),
         Some(scenario) => stage.settle(patience).and_then(|()| stage.play(scenario, args.duration)),
@@ -66,13 +66,13 @@ pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitC
     let mut records = stage.lab.close().records();
     records.sort_by_key(|record| record.mono_ns);
     args.write_events(events, &records)?;
-    stage.lab.scene.trace().into_iter().try_for_each(|trace| {
+    stage.lab.scene.drawing().into_iter().try_for_each(|drawing| {
         args.drawing.draw(&Page {
             title: &args.title(),
             summary: &summary,
-            trace: Some(trace),
+            trace: Some(&drawing.trace),
             map: None,
-            timetables: &stage.lab.scene.timetables(),
+            timetables: &drawing.timetables,
         })
     })?;
     args.exit_code(breach.is_some(), played)
@@ -203,6 +203,6 @@ impl Typist for Stage<'_> {
     }
 
     fn aftermath(&self) -> Span {
-        self.lab.scene.times()[1]
+        self.lab.scene.menu().calm
     }
 }

@@ -1,7 +1,6 @@
 //! `onehelm timing`
 
 mod bus;
-mod measured;
 mod replicas;
 mod tasks;
 mod units;

@@ -1,11 +1,12 @@
 //! `onehelm timing` for replicas.
 
-use super::measured;
 use crate::Result;
 use crate::cli::SystemArgs;
 use crate::output::{complain, say};
 use crate::verify::number;
 use onehelm_core::replica::Method;
+use onehelm_source::{Source, Table};
+use onehelm_system::Measured;
 use onehelm_system::{AnySystem, Replicas};
 use onehelm_world::replicas::settling;
 use serde_json::{Map, json};
@@ -26,7 +27,9 @@ pub(crate) fn run(
     measured: Option<&Path>,
     is_json: bool,
 ) -> Result<()> {
-    let measured = measured.map(|path| measured::read(path, system.bounds.skew)).transpose()?;
+    let measured = measured
+        .map(|path| Measured::read(&Source::read(path, Table::MAX_BYTES)?, system.bounds.skew))
+        .transpose()?;
     if let Some(measured) = &measured {
         let bounds = [("min", measured.min), ("max", measured.max)]
             .map(|(end, delay)| format!("replicas.{end}_delay={}ns", delay.nanos()));

@@ -1,21 +1,21 @@
 //! `onehelm sim` for replicas, units, tasks and a bus.
 
 use super::SimArgs;
-use super::model::{Group, Setting, refuse_unless};
+use super::model::{Setting, refuse_unless};
 use super::runs::{Limits, in_parallel, write_lines};
 use super::shard::Part;
 use super::sim::{Results, Violation};
 use crate::Result;
 use crate::output::say;
-use onehelm_check::{Kind, Trace};
+use onehelm_check::Kind;
 use onehelm_core::{Instant, Span};
-use onehelm_report::{Page, Timetable, story};
-use onehelm_runtime::{bus_event_as_json, replica_event_as_json, unit_event_as_json};
-use onehelm_system::{Bus, Change, Quasi, Roster, Scenario};
-use onehelm_world::flat::{EPOCH, Failure, Tally, Trial, usual_duration};
-use onehelm_world::{bus, quasi, replicas};
-use serde_json::{Value, json};
-use std::fmt::Debug;
+use onehelm_lab::{Named, scene};
+use onehelm_report::{Page, story};
+use onehelm_system::quasi::Processor;
+use onehelm_system::{AnySystem, Scenario};
+use onehelm_world::flat::{Drawing, EPOCH, Failure, Tally, Trial, usual_duration};
+use onehelm_world::quasi::run_tasks;
+use serde_json::Value;
 use std::ops::Range;
 use std::path::Path;
 
@@ -27,173 +27,76 @@ const USUAL_PERIODS: u64 = 200;
 /// What is wanted of a run besides its counts.
 enum Wanted<'a> {
     Nothing,
-    Trace(&'a mut Trace, &'a mut Vec<Timetable>),
+    Drawing(&'a mut Drawing),
     Events(&'a mut dyn FnMut(Value)),
 }
 
-/// A breach by its name and its meaning.
-type Run = (Tally, Option<Failure<(String, &'static str)>>);
+type Run = (Tally, Option<Failure<Named>>);
 
-fn named<B: Debug + Copy>(
-    tally: Tally,
-    failure: Option<Failure<B>>,
-    words: fn(B) -> &'static str,
-) -> Run {
-    (
-        tally,
-        failure.map(|Failure { seed, breach, at }| Failure {
-            seed,
-            breach: (format!("{breach:?}"), words(breach)),
-            at,
-        }),
-    )
-}
-
-/// The event log's clock starts with the simulation.
-fn logged(at: Instant) -> Instant {
-    Instant::from_nanos((at - EPOCH).nanos())
-}
-
-fn change_as_json(system: &dyn Roster, at: Instant, change: Change) -> Value {
-    let name = change.process().map_or("", |who| system.name(who));
-    json!({"mono_ns": logged(at).nanos(), "name": name, "event": "change", "change": change.to_text(system)})
-}
-
-fn or_random(scenario: Option<Scenario>) -> Scenario {
-    scenario.unwrap_or(Scenario { open_ended: true, ..Scenario::default() })
-}
-
-pub(super) fn of_replicas(
+pub(super) fn run(
     args: &SimArgs,
-    Group { system, scenario, controller }: Group,
+    Setting { ref system, scenario, controller }: Setting<AnySystem>,
     part: Part,
     seeds: Range<u64>,
 ) -> Result<Results> {
-    use replicas::{Account, Breach, Happening};
-    let (system, scenario) = (&std::sync::Arc::new(system), &or_random(scenario));
-    simulate(
-        args,
-        part,
-        seeds,
-        usual_duration(scenario, replicas::calm(system)),
-        |seed, duration, is_called_off, mut wanted| {
-            let trial = Trial { subject: (system, controller), scenario, duration, is_called_off };
-            let mut account =
-                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
-            let (_, tally, failure) =
-                trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
-                    (Wanted::Events(write), Happening::Change(change)) => {
-                        write(change_as_json(&**system, at, change))
-                    }
-                    (Wanted::Events(write), Happening::Event(who, event))
-                        if !happening.is_routine() =>
-                    {
-                        write(replica_event_as_json(system, who, logged(at), event))
-                    }
-                    _ => account.iter_mut().for_each(|account| account.note(at, happening)),
-                });
-            if let (Wanted::Trace(trace, _), Some(account)) = (wanted, account) {
-                *trace = account.trace;
-            }
-            named(tally, failure, Breach::in_words)
-        },
-    )
-}
-
-pub(super) fn of_units(
-    args: &SimArgs,
-    Setting { ref system, scenario, .. }: Setting<Quasi>,
-    part: Part,
-    seeds: Range<u64>,
-) -> Result<Results> {
-    use quasi::{Account, Breach, Happening, TaskBreach};
-    if let Some(processor) = &system.processor {
+    if let Some(processor) = system.roster().as_quasi().and_then(|units| units.processor.as_ref()) {
         refuse_unless(
             scenario.is_none() && args.events.is_none(),
             "--scenario` or `--events",
             "a system with participants",
         )?;
-        let slowest = processor.tasks.iter().map(|task| task.period).max().unwrap_or_default();
-        return simulate(
-            args,
-            part,
-            seeds,
-            slowest * USUAL_PERIODS,
-            |seed, duration, is_called_off, wanted| {
-                let (tally, failure) = quasi::run_tasks(
-                    processor,
-                    seed,
-                    duration,
-                    is_called_off,
-                    if let Wanted::Trace(trace, _) = wanted { Some(trace) } else { None },
-                );
-                named(tally, failure, TaskBreach::in_words)
-            },
-        );
+        return of_tasks(args, processor, part, seeds);
     }
-    let scenario = &or_random(scenario);
+    let scenario = &scenario.unwrap_or(Scenario { open_ended: true, ..Scenario::default() });
+    let menu =
+        scene(system, controller, 0, EPOCH).expect("a pair has a simulator of its own").menu();
     simulate(
         args,
         part,
         seeds,
-        usual_duration(scenario, quasi::calm(system)),
-        |seed, duration, is_called_off, mut wanted| {
-            let trial = Trial { subject: system, scenario, duration, is_called_off };
-            let mut account =
-                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
-            let (tally, failure) =
-                trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
-                    (Wanted::Events(write), Happening::Change(change)) => {
-                        write(change_as_json(system, at, change))
-                    }
-                    (Wanted::Events(write), Happening::Event(who, event)) => {
-                        write(unit_event_as_json(system, who, logged(at), event))
-                    }
-                    _ => account.iter_mut().for_each(|account| account.note(at, happening)),
-                });
-            if let (Wanted::Trace(trace, _), Some(account)) = (wanted, account) {
-                *trace = account.trace;
+        usual_duration(scenario, menu.calm),
+        |seed, duration, is_called_off, wanted| {
+            let trial = Trial { scenario, duration, is_called_off };
+            let (mut scene, mut drawn) =
+                (scene(system, controller, seed, EPOCH).expect("it has opened before"), None);
+            match wanted {
+                Wanted::Nothing => {}
+                Wanted::Drawing(drawing) => {
+                    scene.draw_from(trial.zero(menu.settling));
+                    drawn = Some(drawing);
+                }
+                // The event log's clock starts with the simulation.
+                Wanted::Events(write) => {
+                    scene.log_to(|at| Instant::from_nanos((at - EPOCH).nanos()), Box::new(write))
+                }
             }
-            named(tally, failure, Breach::in_words)
+            let run = scene.perform(&trial, seed);
+            drawn.zip(scene.drawing()).into_iter().for_each(|(wanted, drawing)| *wanted = drawing);
+            run
         },
     )
 }
 
-pub(super) fn of_bus(
+fn of_tasks(
     args: &SimArgs,
-    Setting { ref system, scenario, .. }: Setting<Bus>,
+    processor: &Processor,
     part: Part,
     seeds: Range<u64>,
 ) -> Result<Results> {
-    use bus::{Account, Breach, Happening};
-    let scenario = &or_random(scenario);
-    simulate(
-        args,
-        part,
-        seeds,
-        usual_duration(scenario, bus::calm(system)),
-        |seed, duration, is_called_off, mut wanted| {
-            let trial = Trial { subject: system, scenario, duration, is_called_off };
-            let mut account =
-                matches!(wanted, Wanted::Trace(..)).then(|| Account::new(system, trial.zero()));
-            let (tally, failure) =
-                trial.run(seed, &mut |at, happening| match (&mut wanted, happening) {
-                    (Wanted::Events(write), Happening::Change(change)) => {
-                        write(change_as_json(system, at, change))
-                    }
-                    (Wanted::Events(write), Happening::Event(who, event)) => {
-                        bus_event_as_json(system, who, logged(at), &event)
-                            .into_iter()
-                            .for_each(write)
-                    }
-                    _ => account.iter_mut().for_each(|account| account.note(at, happening)),
-                });
-            if let (Wanted::Trace(trace, timetables), Some(account)) = (wanted, account) {
-                (*timetables, *trace) = (account.timetables(), account.trace);
-            }
-            named(tally, failure, Breach::in_words)
-        },
-    )
+    let slowest = processor.tasks.iter().map(|task| task.period).max().unwrap_or_default();
+    simulate(args, part, seeds, slowest * USUAL_PERIODS, |seed, duration, is_called_off, wanted| {
+        let trace =
+            if let Wanted::Drawing(drawing) = wanted { Some(&mut drawing.trace) } else { None };
+        let (tally, failure) = run_tasks(processor, seed, duration, is_called_off, trace);
+        (
+            tally,
+            failure.map(|Failure { seed, breach, at }| Failure {
+                seed,
+                breach: (format!("{breach:?}"), breach.in_words()),
+                at,
+            }),
+        )
+    })
 }
 
 /// `run` makes the run of a seed for a time, unless it is called off.
@@ -230,9 +133,9 @@ fn simulate(
     };
 
     let account = |duration| {
-        let (mut trace, mut timetables) = Default::default();
-        run(seed, duration, Wanted::Trace(&mut trace, &mut timetables));
-        (trace, timetables)
+        let mut drawing = Drawing::default();
+        run(seed, duration, Wanted::Drawing(&mut drawing));
+        drawing
     };
     // The log has standard output to itself.
     let is_quiet = args.events.as_deref() == Some(Path::new("-"));
@@ -240,7 +143,7 @@ fn simulate(
         say(results.as_json());
     } else if !is_quiet {
         if let Some(failure) = failure {
-            let (mut trace, _): (Trace, _) = account(failure.at);
+            let mut trace = account(failure.at).trace;
             let earlier = trace.steps.len().saturating_sub(STEPS_TOLD);
             for (variable, value) in trace.steps.drain(..earlier).flat_map(|step| step.changes) {
                 trace.initial[variable].1 = value;
@@ -257,7 +160,7 @@ fn simulate(
             "{}: the run of seed {seed}",
             args.model.file.file_name().unwrap_or_default().display()
         );
-        let (trace, timetables) = account(duration);
+        let Drawing { trace, timetables } = account(duration);
         args.drawing.draw(&Page {
             title: &title,
             summary: &results.in_words(),

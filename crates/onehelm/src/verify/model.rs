@@ -9,7 +9,7 @@ use onehelm_controller::Blueprint;
 use onehelm_lustre::Program;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{AnySystem, Bus, Quasi, Replicas, Scenario, System};
+use onehelm_system::{AnySystem, Scenario, System};
 use sha2::{Digest, Sha256};
 use std::cell::OnceCell;
 use std::fmt::Debug;
@@ -34,9 +34,8 @@ pub(super) enum Subject {
     Rebeca(Box<Rebeca>),
     Lustre(Arc<Program>),
     Pair(Box<Pair>),
-    Replicas(Box<Group>),
-    Quasi(Box<Setting<Quasi>>),
-    Bus(Box<Setting<Bus>>),
+    /// Any other system.
+    Flat(Setting<AnySystem>),
 }
 
 impl Subject {
@@ -46,7 +45,6 @@ impl Subject {
 }
 
 pub(super) type Pair = Setting<System>;
-pub(super) type Group = Setting<Replicas>;
 
 /// A system, what happens to it, and what it runs.
 pub(super) struct Setting<S> {
@@ -118,15 +116,7 @@ impl<'a> Files<'a> {
                 AnySystem::Pair(system) => {
                     Subject::Pair(Setting { system: *system, scenario, controller }.into())
                 }
-                AnySystem::Replicas(system) => {
-                    Subject::Replicas(Setting { system: *system, scenario, controller }.into())
-                }
-                AnySystem::Bus(system) => {
-                    Subject::Bus(Setting { system: *system, scenario, controller }.into())
-                }
-                AnySystem::Quasi(system) => {
-                    Subject::Quasi(Setting { system: *system, scenario, controller }.into())
-                }
+                system => Subject::Flat(Setting { system, scenario, controller }),
             };
             return Ok((subject, warnings));
         }

@@ -1,13 +1,13 @@
 //! The search of each kind of model, and what it takes to tell of it.
 
-use super::model::{Group, Pair, Setting, Subject, refuse_unless};
+use super::model::{Pair, Setting, Subject, refuse_unless};
 use super::proofs;
 use crate::Result;
 use onehelm_check::{Kind, Options, Outcome, Trace, Violation, check};
 use onehelm_lustre::Program;
 use onehelm_report::{Map, Timetable};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Bus, Quasi};
+use onehelm_system::{AnySystem, Bus, Quasi, Replicas};
 use onehelm_world::bus::BusModel;
 use onehelm_world::quasi::QuasiModel;
 use onehelm_world::replicas::OrderModel;
@@ -61,9 +61,15 @@ pub(super) fn search(subject: &Subject, options: &Options) -> Result<Findings> {
         }
         Subject::Lustre(program) => Ok(search_lustre(program, options)),
         Subject::Pair(pair) => Ok(search_pair(pair, options)),
-        Subject::Replicas(group) => search_replicas(group, options),
-        Subject::Quasi(units) => search_units(units, options),
-        Subject::Bus(bus) => search_bus(bus, options),
+        Subject::Flat(Setting { system, scenario, .. }) => {
+            refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, or a pair")?;
+            match system {
+                AnySystem::Replicas(system) => Ok(search_replicas(system, options)),
+                AnySystem::Quasi(system) => search_units(system, options),
+                AnySystem::Bus(system) => Ok(search_bus(system, options)),
+                AnySystem::Pair(_) => unreachable!("a pair is a subject of its own"),
+            }
+        }
     }
 }
 
@@ -81,29 +87,18 @@ fn search_lustre(program: &Arc<Program>, options: &Options) -> Findings {
     }
 }
 
-fn search_replicas(group: &Group, options: &Options) -> Result<Findings> {
-    refuse_unless(
-        group.scenario.is_none(),
-        "--scenario",
-        "`sim` and `lab`, where there are replicas",
-    )?;
-    let (model, kind) = (
-        OrderModel::new(group.system.clone()),
-        format!("{} replicas", group.system.config.replicas),
-    );
+fn search_replicas(system: &Replicas, options: &Options) -> Findings {
+    let (model, kind) =
+        (OrderModel::new(system.clone()), format!("{} replicas", system.config.replicas));
     let mut outcome = check(&model, options);
     outcome.violations.sort_by_key(|violation| violation.fault.name != "SameOrder");
-    Ok(Findings {
+    Findings {
         coverage: model.bounds(),
         ..Findings::explained(outcome, kind, OrderModel::failure, |trace| model.explain(trace))
-    })
+    }
 }
 
-fn search_units(
-    Setting { system, scenario, .. }: &Setting<Quasi>,
-    options: &Options,
-) -> Result<Findings> {
-    refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, where there are units")?;
+fn search_units(system: &Quasi, options: &Options) -> Result<Findings> {
     if system.processor.is_some() {
         return Err(Diagnostic::error("tasks need no search")
             .fix("`timing` decides whether they meet their deadlines, and `sim` runs them"));
@@ -118,11 +113,7 @@ fn search_units(
     })
 }
 
-fn search_bus(
-    Setting { system, scenario, .. }: &Setting<Bus>,
-    options: &Options,
-) -> Result<Findings> {
-    refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, where there is a bus")?;
+fn search_bus(system: &Bus, options: &Options) -> Findings {
     let (model, kind) =
         (BusModel::new(system), format!("a bus of {} slaves", system.config.slaves));
     let mut outcome = check(&model, options);
@@ -130,7 +121,7 @@ fn search_bus(
     outcome.witnesses.sort_by_key(|(name, _)| name == "UpdateReachable");
     let findings = Findings::explained(outcome, kind, BusModel::failure, Trace::clone);
     let timetables = findings.shown.iter().flat_map(|(trace, _)| model.timetables(trace)).collect();
-    Ok(Findings { coverage: model.bounds(), timetables, ..findings })
+    Findings { coverage: model.bounds(), timetables, ..findings }
 }
 
 fn search_pair(pair: &Pair, options: &Options) -> Findings {

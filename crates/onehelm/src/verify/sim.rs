@@ -72,9 +72,7 @@ pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitC
         Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
         Subject::Pair(pair) => runs::run(args, *pair, part, seeds)?,
         Subject::Lustre(program) => ticks::run(args, &program, part, seeds)?,
-        Subject::Replicas(group) => flat::of_replicas(args, *group, part, seeds)?,
-        Subject::Bus(bus) => flat::of_bus(args, *bus, part, seeds)?,
-        Subject::Quasi(units) => flat::of_units(args, *units, part, seeds)?,
+        Subject::Flat(setting) => flat::run(args, setting, part, seeds)?,
     };
     Ok(results.exit_code())
 }

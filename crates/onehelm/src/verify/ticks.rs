@@ -17,7 +17,6 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-const MAX_TABLE_BYTES: u64 = 256 << 20;
 /// Output is written in pieces of about this size, and limits are looked at every so many ticks.
 const PIECE: usize = 1 << 16;
 
@@ -101,7 +100,7 @@ pub(super) fn run(
     let read = |path: &Path| {
         Source::read(
             if path == Path::new("-") { Path::new("/dev/stdin") } else { path },
-            MAX_TABLE_BYTES,
+            onehelm_source::Table::MAX_BYTES,
         )
     };
     let table =

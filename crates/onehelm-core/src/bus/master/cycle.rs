@@ -107,6 +107,9 @@ impl<const N: usize, const S: usize> Master<N, S> {
             }
             self.decide_by(config, next);
             effects.tell(Event::Acts(next, self.database.version()));
+        } else {
+            // Slaves repeat what is still wanted.
+            self.queue.clear();
         }
     }
 

@@ -1,11 +1,9 @@
 //! Bounds on the delay, from a CSV of the times at which messages were sent and received.
 
-use crate::Result;
+use crate::document::Result;
 use onehelm_core::Span;
 use onehelm_source::{Diagnostic, Row, Source, Table};
-use std::path::Path;
 
-const MAX_FILE_BYTES: u64 = 256 << 20;
 const SENT: [&str; 4] = ["sent", "send", "tsa", "stamp"];
 const RECEIVED: [&str; 4] = ["received", "receive", "recv", "tsr"];
 /// How a column's name may end, and the nanoseconds that it then counts.
@@ -13,9 +11,13 @@ const UNITS: [(&str, u32); 7] =
     [("", 9), ("s", 9), ("sec", 9), ("ms", 6), ("us", 3), ("ns", 0), ("nsec", 0)];
 
 /// The least and the most delay.
-pub(crate) struct Measured {
+#[derive(Clone, Copy, Debug)]
+pub struct Measured {
+    /// How many messages that is of.
     pub messages: u64,
+    /// The least.
     pub min: Span,
+    /// The most.
     pub max: Span,
 }
 
@@ -46,45 +48,51 @@ fn nanos(row: &Row, (column, power): (usize, u32)) -> Result<i128> {
     })
 }
 
-/// A delay below zero is put down to the clocks, as far as `skew` allows.
-pub(crate) fn read(path: &Path, skew: Span) -> Result<Measured> {
-    let source = Source::read(path, MAX_FILE_BYTES)?;
-    let has_both = |header: &[String]| {
-        let is_one_time = |columns: Vec<(usize, u32)>| {
-            matches!(columns[..], [_] | [(_, 9), (_, 0)] | [(_, 0), (_, 9)])
+impl Measured {
+    /// A delay below zero is put down to the clocks, as far as `skew` allows.
+    pub fn read(source: &Source, skew: Span) -> Result<Self> {
+        let has_both = |header: &[String]| {
+            let is_one_time = |columns: Vec<(usize, u32)>| {
+                matches!(columns[..], [_] | [(_, 9), (_, 0)] | [(_, 0), (_, 9)])
+            };
+            [SENT, RECEIVED].into_iter().all(|names| is_one_time(columns(header, names)))
         };
-        [SENT, RECEIVED].into_iter().all(|names| is_one_time(columns(header, names)))
-    };
-    let table = Table::find(&source, has_both).ok_or_else(|| {
-        Diagnostic::error(format!("{} has no header with one column `sent` and one `received`", path.display()))
+        let table = Table::find(source, has_both).ok_or_else(|| {
+        Diagnostic::error(format!("{} has no header with one column `sent` and one `received`", source.name()))
             .fix("they count seconds, unless their names end in `_ms`, `_us` or `_ns`; `sent_sec` and `sent_nsec` add up")
     })?;
-    let [sent, received] = [SENT, RECEIVED].map(|names| columns(table.header(), names));
-    let mut measured = Measured { messages: 0, min: Span::from_nanos(u64::MAX), max: Span::ZERO };
-    for row in table.rows() {
-        let row = row?;
-        let time = |columns: &[(usize, u32)]| {
-            columns.iter().map(|&column| nanos(&row, column)).sum::<Result<i128>>()
-        };
-        let delay = time(&received)? - time(&sent)?;
-        if delay < -i128::from(skew.nanos()) {
-            let cause =
-                format!("the message arrives before it is sent, by more than the skew of {skew}");
-            return Err(row.error(
-                received[0].0,
-                &cause,
-                "synchronise the clocks, or raise `replicas.skew`",
-            ));
+        let [sent, received] = [SENT, RECEIVED].map(|names| columns(table.header(), names));
+        let mut measured =
+            Measured { messages: 0, min: Span::from_nanos(u64::MAX), max: Span::ZERO };
+        for row in table.rows() {
+            let row = row?;
+            let time = |columns: &[(usize, u32)]| {
+                columns.iter().map(|&column| nanos(&row, column)).sum::<Result<i128>>()
+            };
+            let delay = time(&received)? - time(&sent)?;
+            if delay < -i128::from(skew.nanos()) {
+                let cause = format!(
+                    "the message arrives before it is sent, by more than the skew of {skew}"
+                );
+                return Err(row.error(
+                    received[0].0,
+                    &cause,
+                    "synchronise the clocks, or raise `replicas.skew`",
+                ));
+            }
+            let delay = Span::from_nanos(delay.clamp(0, u64::MAX.into()) as u64);
+            measured = Measured {
+                messages: measured.messages + 1,
+                min: measured.min.min(delay),
+                max: measured.max.max(delay),
+            };
         }
-        let delay = Span::from_nanos(delay.clamp(0, u64::MAX.into()) as u64);
-        measured = Measured {
-            messages: measured.messages + 1,
-            min: measured.min.min(delay),
-            max: measured.max.max(delay),
-        };
+        if measured.messages == 0 {
+            return Err(Diagnostic::error(format!(
+                "{} has no rows under its header",
+                source.name()
+            )));
+        }
+        Ok(measured)
     }
-    if measured.messages == 0 {
-        return Err(Diagnostic::error(format!("{} has no rows under its header", path.display())));
-    }
-    Ok(measured)
 }

@@ -2,25 +2,19 @@
 //!
 //! The lab opens every datagram and seals it anew, so all that it carries is plain messages.
 
-mod bus;
-mod replicas;
-mod scene;
-mod units;
-
-pub use scene::Scene;
-
 use crate::gateway::{Gateway, Unsealed};
 use crate::lab::{Setup, await_datagram, bind, foreign, spawn};
-use crate::{Launcher, Log, Processes, Record};
+use crate::{Launcher, Log, Processes, Record, Scene, monotonic_ns, scene};
 use onehelm_core::bus::{Edit, SlaveId};
 use onehelm_core::link::{Channel, Header};
 use onehelm_core::pair::Command;
-use onehelm_core::{NetworkId, ParticipantId, Route, Span};
+use onehelm_core::{Instant, ParticipantId, Route, Span};
 use onehelm_runtime::bus::Connection;
 use onehelm_runtime::control::{self, Request};
 use onehelm_runtime::wall;
 use onehelm_source::Diagnostic;
 use onehelm_system::{AnySystem, Change, Roster};
+use serde_json::Value;
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
@@ -33,7 +27,7 @@ pub struct FlatLab<'a> {
     processes: Processes,
     system: &'a dyn Roster,
     /// The network and all that is not real.
-    pub scene: Box<dyn Scene + 'a>,
+    pub scene: Box<dyn Scene<'a> + 'a>,
     socket: UdpSocket,
     address: SocketAddr,
     gateway: Gateway,
@@ -41,10 +35,6 @@ pub struct FlatLab<'a> {
     guests: BTreeMap<ParticipantId, Option<SocketAddr>>,
     spawned: Vec<ParticipantId>,
     launcher: Launcher,
-}
-
-fn towards(peer: ParticipantId) -> Route {
-    Route { peer, network: NetworkId(0) }
 }
 
 fn refusal(name: &str, why: Option<String>) -> Result<(), Diagnostic> {
@@ -55,21 +45,21 @@ impl<'a> FlatLab<'a> {
     /// Starts the network.
     pub fn open(any: &'a AnySystem, setup: Setup) -> Result<Self, Diagnostic> {
         let (system, processes) = (any.roster(), Processes::default());
-        let scene: Box<dyn Scene> = match any {
-            AnySystem::Replicas(system) => {
-                Box::new(replicas::ReplicaScene::new(system, &setup, processes.log().clone()))
-            }
-            AnySystem::Quasi(system) if system.processor.is_none() => {
-                Box::new(units::UnitScene::new(system, &setup, processes.log().clone()))
-            }
-            AnySystem::Bus(bus) => {
-                Box::new(bus::BusScene::new(bus, &setup, processes.log().clone()))
-            }
-            _ => {
-                return Err(Diagnostic::error("a lab is for participants, and the file has none")
-                    .fix("try tasks with `sim`"));
+        let mut scene = scene(any, setup.controller, setup.seed, wall()).ok_or_else(|| {
+            Diagnostic::error("a lab is for participants, and the file has none")
+                .fix("try tasks with `sim`")
+        })?;
+        if setup.keeps_account {
+            scene.draw_from(wall());
+        }
+        let log = processes.log().clone();
+        // The lab tells of its changes itself.
+        let write = move |line: Value| {
+            if line["event"] != "change" {
+                log.push_json(line)
             }
         };
+        scene.log_to(|_| Instant::from_nanos(monotonic_ns()), Box::new(write));
         let Setup { listen, spawned: (spawned, launcher), awaited, .. } = setup;
         let ((address, socket), gateway) =
             (bind(listen)?, Gateway::new(system, system.site().keys()?.0));

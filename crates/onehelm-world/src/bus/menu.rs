@@ -1,26 +1,22 @@
-//! Seeded runs under a scenario or random faults.
+//! What faults can be done to it, and how long it takes to get over them.
 
-use super::{Breach, Observer, Simulation};
-use crate::flat::{self, EPOCH, Failure, Menu, Tally};
+use crate::flat::Menu;
+use onehelm_core::Span;
 use onehelm_core::link::Channel;
 use onehelm_core::pair::Side;
-use onehelm_core::{Instant, Span};
 use onehelm_system::{Bus, Roster, Traffic};
 
-/// Seeded runs of a bus.
-pub type Trial<'a> = flat::Trial<'a, &'a Bus>;
-
 /// Time enough for a bus to start, or to get over a fault.
-pub fn settling(bus: &Bus) -> Span {
+pub(super) fn settling(bus: &Bus) -> Span {
     bus.time_of(u64::from(bus.config.listening) + 10) + bus.config.silence() * 2
 }
 
 /// Long enough for the aftermath of a fault or of an update.
-pub fn calm(bus: &Bus) -> Span {
+fn calm(bus: &Bus) -> Span {
     settling(bus) + bus.time_of(bus.update_cycles(bus.config.slaves - 1))
 }
 
-fn menu(bus: &Bus) -> Menu<'_> {
+pub(super) fn menu(bus: &Bus) -> Menu {
     let routes = || {
         bus.all_ids().flat_map(|from| {
             bus.routes_from(Channel::Plant, from).into_iter().map(move |route| (from, route))
@@ -33,7 +29,9 @@ fn menu(bus: &Bus) -> Menu<'_> {
         .map(|(from, route)| (from, route.peer, Some(route.network)));
     let [first, second] = Side::BOTH.map(Side::participant);
     Menu {
-        faults: &bus.faults,
+        faults: bus.faults.clone(),
+        processes: bus.all_ids().filter(|&who| bus.has_process(who)).collect(),
+        calm: calm(bus),
         // The masters are struck as often as all slaves together.
         victims: bus
             .all_ids()
@@ -49,25 +47,5 @@ fn menu(bus: &Bus) -> Menu<'_> {
         whiles: [bus.time_of(2u8), bus.config.silence() * 2, settling(bus)],
         settling: settling(bus),
         acknowledged: Vec::new(),
-    }
-}
-
-impl Trial<'_> {
-    /// The scenario's time zero.
-    pub fn zero(&self) -> Instant {
-        self.zero_after(settling(self.subject))
-    }
-
-    /// Makes the run of that seed. Where anything may happen, the slaves also ask for random updates.
-    pub fn run(&self, seed: u64, observer: Observer) -> (Tally, Option<Failure<Breach>>) {
-        let mut simulation = Simulation::new(self.subject, seed, EPOCH);
-        if self.scenario.open_ended {
-            simulation.wish_from(self.zero() + self.scenario.length());
-        }
-        let end = self.perform(self.subject, menu(self.subject), seed, |now, change| {
-            simulation.run_until(now, observer);
-            change.into_iter().for_each(|change| simulation.apply(change, observer));
-        });
-        flat::conclude(simulation.findings(), seed, [self.zero(), end])
     }
 }

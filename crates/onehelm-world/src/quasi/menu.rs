@@ -1,16 +1,12 @@
-//! Seeded runs under a scenario or random faults.
+//! What faults can be done to it, and how long it takes to get over them.
 
-use super::{Breach, Observer, Simulation};
-use crate::flat::{self, EPOCH, Failure, Menu, Tally};
-use onehelm_core::{Instant, Span};
+use crate::flat::Menu;
+use onehelm_core::Span;
 use onehelm_system::quasi::Origin;
 use onehelm_system::{Quasi, Roster};
 
-/// Seeded runs of units.
-pub type Trial<'a> = flat::Trial<'a, &'a Quasi>;
-
 /// Time enough for units to start, or for the voters to get over a fault.
-pub fn settling(system: &Quasi) -> Span {
+pub(super) fn settling(system: &Quasi) -> Span {
     let of_voters = system
         .voter_ids()
         .map(|voter| system.vote_bounds(voter))
@@ -22,17 +18,19 @@ pub fn settling(system: &Quasi) -> Span {
 }
 
 /// Long enough for the aftermath of a fault.
-pub fn calm(system: &Quasi) -> Span {
+fn calm(system: &Quasi) -> Span {
     settling(system) + system.stable * 4
 }
 
 /// Faults strike the members of pairs, since a voter stands for nothing else. With no voter they strike any unit.
-fn menu(system: &Quasi) -> Menu<'_> {
+pub(super) fn menu(system: &Quasi) -> Menu {
     let (acknowledged, members) =
         (Vec::from_iter(system.voter_ids()), Vec::from_iter(system.member_ids()));
     let victims = if members.is_empty() { system.all_ids().collect() } else { members };
     Menu {
-        faults: &system.faults,
+        faults: system.faults.clone(),
+        processes: system.all_ids().filter(|&who| system.has_process(who)).collect(),
+        calm: calm(system),
         ways: victims
             .iter()
             .flat_map(|&from| system.readers_of(Origin::Unit(from)).map(move |(to, _)| [from, to]))
@@ -42,22 +40,5 @@ fn menu(system: &Quasi) -> Menu<'_> {
         settling: settling(system),
         victims,
         acknowledged,
-    }
-}
-
-impl Trial<'_> {
-    /// The scenario's time zero.
-    pub fn zero(&self) -> Instant {
-        self.zero_after(settling(self.subject))
-    }
-
-    /// Makes the run of that seed.
-    pub fn run(&self, seed: u64, observer: Observer) -> (Tally, Option<Failure<Breach>>) {
-        let mut simulation = Simulation::new(self.subject, seed, EPOCH);
-        let end = self.perform(self.subject, menu(self.subject), seed, |now, change| {
-            simulation.run_until(now, observer);
-            change.into_iter().for_each(|change| simulation.apply(change, observer));
-        });
-        flat::conclude(simulation.findings(), seed, [self.zero(), end])
     }
 }

@@ -1,0 +1,57 @@
+//! Each reader takes its samples, survives seeded damage to them, and survives all that has ever broken it.
+
+use fastrand::Rng;
+use onehelm_fuzz::READERS;
+use std::path::Path;
+
+const MUTATIONS: usize = 400;
+const EXTREMES: [&[u8]; 8] =
+    [b"0", b"-1", b"99999999999999999999", b"1e308", &[0xff; 8], &[0; 8], b"\"", "é".as_bytes()];
+
+fn mutated(rng: &mut Rng, samples: &[Vec<u8>]) -> Vec<u8> {
+    let mut bytes = rng.choice(samples).unwrap().clone();
+    for _ in 0..rng.u8(1..4) {
+        let (at, other) = (rng.usize(..=bytes.len()), rng.choice(samples).unwrap());
+        let (from, length) = (rng.usize(..=other.len()), rng.usize(..12));
+        let insert = match rng.u8(..4) {
+            0 => vec![rng.u8(..)],
+            1 => rng.choice(EXTREMES).unwrap().into(),
+            2 => other[from..other.len().min(from + length)].into(),
+            _ => Vec::new(),
+        };
+        let removed = if rng.bool() { insert.len() } else { length };
+        bytes.splice(at..bytes.len().min(at + removed), insert);
+    }
+    bytes
+}
+
+#[test]
+fn no_damage_to_a_sample_causes_a_panic() {
+    for reader in READERS {
+        let (samples, mut rng) = ((reader.samples)(), Rng::with_seed(1));
+        assert!(
+            samples.iter().any(|sample| (reader.read)(sample)),
+            "{} takes none of its samples",
+            reader.name
+        );
+        let taken = (0..MUTATIONS).filter(|_| (reader.read)(&mutated(&mut rng, &samples))).count();
+        assert!(taken > 0, "no damaged input of {} gets far", reader.name);
+    }
+}
+
+#[test]
+fn what_the_fuzzer_has_found_causes_none() {
+    let mut count = 0;
+    for file in std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/found"))
+        .unwrap()
+        .flatten()
+    {
+        let reader = READERS
+            .iter()
+            .find(|reader| file.file_name().to_string_lossy().starts_with(reader.name))
+            .unwrap();
+        (reader.read)(&std::fs::read(file.path()).unwrap());
+        count += 1;
+    }
+    assert!(count > 0);
+}
