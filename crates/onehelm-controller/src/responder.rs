@@ -51,7 +51,7 @@ impl Blueprint {
     }
 
     /// Fails unless the controller's inputs and outputs fit the file's streams.
-    pub fn check_streams(self, system: &Replicas) -> Result<(), Diagnostic> {
+    pub(crate) fn check_streams(self, system: &Replicas) -> Result<(), Diagnostic> {
         let responder = self.respond(Arc::new(system.clone()), ParticipantId(0));
         let fits = system.streams_to(responder.me).try_for_each(|stream| {
             let sample = system.streams[usize::from(stream)].sample(1);

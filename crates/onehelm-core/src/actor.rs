@@ -11,19 +11,42 @@ use core::hash::Hash;
 /// - Effects are carried out in order. Any message may be lost, delayed or duplicated.
 /// - [`Input::Timer`] follows once the clock has reached [`Actor::deadline`]. It may be late, and
 ///   a needless one does nothing.
-pub trait Actor: Clone + Eq + Hash + Relabel {
+///
+/// One that is periodic is also [`Relabel`].
+pub trait Actor: Clone + Eq + Hash {
     /// What stays fixed for a whole run. It is kept out of the state, so that the state is small.
     type Config;
-    /// An [`Input`] with the protocol's messages and commands.
-    type Input;
-    /// [`Effects`] with its messages and events.
-    type Effects;
+    /// A timer, a message or a command.
+    type Input<'a>;
+    /// What takes its effects: a bounded list, or a callback where they borrow bytes.
+    type Effects<'a>: ?Sized;
 
-    /// Takes one input.
-    fn handle(&mut self, config: &Self::Config, now: Instant, input: Self::Input) -> Self::Effects;
+    /// Takes one input. A list must be empty.
+    fn handle_into(
+        &mut self,
+        config: &Self::Config,
+        now: Instant,
+        input: Self::Input<'_>,
+        effects: &mut Self::Effects<'_>,
+    );
 
     /// When the actor next needs [`Input::Timer`].
     fn deadline(&self) -> Option<Instant>;
+
+    /// Takes one input, and gives the list.
+    fn handle(
+        &mut self,
+        config: &Self::Config,
+        now: Instant,
+        input: Self::Input<'_>,
+    ) -> Self::Effects<'static>
+    where
+        Self::Effects<'static>: Default,
+    {
+        let mut effects = Default::default();
+        self.handle_into(config, now, input, &mut effects);
+        effects
+    }
 }
 
 /// Something that happens to an actor.
@@ -74,6 +97,12 @@ pub enum Effect<M, E> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "the driver must carry these out"]
 pub struct Effects<M, E, const N: usize>(heapless::Vec<Effect<M, E>, N>);
+
+impl<M, E, const N: usize> Default for Effects<M, E, N> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
 
 impl<M, E, const N: usize> Effects<M, E, N> {
     pub(crate) fn new() -> Self {

@@ -5,7 +5,7 @@ use onehelm_core::pair::Rejoin;
 use onehelm_core::replica::{
     Config, Effect, Event, Fate, Input, Member, Message, Method, Reason, Role, Stream, Vote,
 };
-use onehelm_core::{Instant, ParticipantId, Span};
+use onehelm_core::{Actor, Instant, ParticipantId, Span};
 
 const VOTER: ParticipantId = ParticipantId(2);
 const DELAY_MS: u64 = 8;
@@ -73,7 +73,7 @@ impl Bench {
     }
 
     fn feed(&mut self, now_ms: u64, input: Input) {
-        self.member.handle(&self.config, at(now_ms), input, &mut |effect| match effect {
+        self.member.handle_into(&self.config, at(now_ms), input, &mut |effect| match effect {
             Effect::Deliver(delivery) => {
                 self.results.extend(Elementary::Lreal.real(&delivery.data[1..]))
             }
@@ -148,7 +148,7 @@ fn each_vote_is_decided_as_soon_as_it_is_certain_and_names_who_is_wrong() {
             "{case:?}"
         );
         bench.feed(1 + DELAY_MS, Input::Timer);
-        assert!(is_decided(&bench) && bench.member.deadline(&bench.config).is_none(), "{case:?}");
+        assert!(is_decided(&bench) && bench.member.deadline().is_none(), "{case:?}");
 
         let silent: Vec<_> = (1 + copies.len() as u8..4).filter(|_| result.is_some()).collect();
         assert_eq!(
@@ -232,7 +232,7 @@ fn a_message_is_released_at_its_instant_and_one_that_is_late_or_early_never() {
         .into_iter()
         .for_each(|(stamp, value)| bench.copy(1_005, 0, stamp, value));
     bench.feed(1_009, Input::Timer);
-    assert!(bench.results.is_empty() && bench.member.deadline(&bench.config) == Some(at(1_010)));
+    assert!(bench.results.is_empty() && bench.member.deadline() == Some(at(1_010)));
     bench.feed(1_010, Input::Timer);
     assert_eq!(bench.results, [1.0, 2.0]);
     assert_eq!(

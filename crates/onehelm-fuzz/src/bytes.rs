@@ -132,7 +132,7 @@ fn to_a_pair<'a>(letters: impl Iterator<Item = ([ParticipantId; 2], NetworkId, &
                 .for_each(|message| _ = guard.handle(gate, now, Input::Message(from, message)));
             let input = plant::Input::Message(from, message);
             executives.get_mut(to.index()).into_iter().for_each(|executive| {
-                executive.handle(&application.config, now, input, &mut |_| {})
+                executive.handle_into(&application.config, now, input, &mut |_| {})
             });
         }
         (now, count) = (now + Span::from_millis(5), count + 1);

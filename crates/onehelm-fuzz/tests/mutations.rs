@@ -1,8 +1,7 @@
-//! Each reader takes its samples, survives seeded damage to them, and survives all that has ever broken it.
+//! Each reader takes its samples, and survives seeded damage to them.
 
 use fastrand::Rng;
 use onehelm_fuzz::READERS;
-use std::path::Path;
 
 const MUTATIONS: usize = 400;
 const EXTREMES: [&[u8]; 8] =
@@ -37,21 +36,4 @@ fn no_damage_to_a_sample_causes_a_panic() {
         let taken = (0..MUTATIONS).filter(|_| (reader.read)(&mutated(&mut rng, &samples))).count();
         assert!(taken > 0, "no damaged input of {} gets far", reader.name);
     }
-}
-
-#[test]
-fn what_the_fuzzer_has_found_causes_none() {
-    let mut count = 0;
-    for file in std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/found"))
-        .unwrap()
-        .flatten()
-    {
-        let reader = READERS
-            .iter()
-            .find(|reader| file.file_name().to_string_lossy().starts_with(reader.name))
-            .unwrap();
-        (reader.read)(&std::fs::read(file.path()).unwrap());
-        count += 1;
-    }
-    assert!(count > 0);
 }

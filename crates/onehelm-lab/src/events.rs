@@ -33,7 +33,7 @@ impl<W: FnMut(Value)> EventLog<W> {
     }
 
     /// A real process cannot say that it has crashed, and readers of the log need to know.
-    pub fn end_tenure(&mut self, at: Instant, who: ParticipantId, reason: &str) {
+    pub(crate) fn end_tenure(&mut self, at: Instant, who: ParticipantId, reason: &str) {
         if let Some((term, until)) = self.leading.get_mut(who.index()).and_then(Option::take) {
             let [mono_ns, ended] =
                 [at, until.min(at)].map(|instant| (instant + self.offset).nanos());

@@ -6,6 +6,7 @@ use crate::machine::Machine;
 use crate::program::{Program, Signal};
 use crate::run::Csv;
 use onehelm_source::{Diagnostic, Source, Table};
+use std::collections::HashSet;
 use std::sync::Arc;
 
 /// How often inputs are drawn for one tick, before the assertions count as out of reach.
@@ -101,9 +102,12 @@ impl Inputs {
 
 /// The header is the row that names all inputs, or else the first that names one, or else the very first.
 fn find_table<'a>(source: &'a Source, inputs: &[Signal]) -> Result<Table<'a>> {
-    let names = |header: &[String], input: &Signal| header.contains(&input.name.to_lowercase());
-    Table::find(source, |header| inputs.iter().all(|input| names(header, input)))
-        .or_else(|| Table::find(source, |header| inputs.iter().any(|input| names(header, input))))
+    let wanted: HashSet<_> = inputs.iter().map(|input| input.name.to_lowercase()).collect();
+    let named = |header: &[String]| {
+        header.iter().filter(|name| wanted.contains(*name)).collect::<HashSet<_>>().len()
+    };
+    Table::find(source, |header| named(header) == wanted.len())
+        .or_else(|| Table::find(source, |header| named(header) > 0))
         .or_else(|| Table::find(source, |_| true))
         .ok_or_else(|| {
             Diagnostic::error(format!("{} is empty", source.name()))

@@ -134,6 +134,9 @@ pub trait Roster: Send + Sync {
 }
 
 impl AnySystem {
+    /// The limit on its file.
+    pub const MAX_BYTES: u64 = MAX_FILE_BYTES;
+
     /// Reads a file, with each `NAME=VALUE` of `overrides` replacing what the file says.
     pub fn load(file: &Path, overrides: &[String]) -> Result<Self> {
         let source = Source::read(file, MAX_FILE_BYTES)?;

@@ -71,11 +71,11 @@ impl<const N: usize, const S: usize> Relabel for Member<N, S> {
 
 impl<const N: usize, const S: usize> Actor for Member<N, S> {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
-        either!(self, it => it.handle(config, now, input))
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
+        either!(self, it => it.handle_into(config, now, input, effects))
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -97,7 +97,7 @@ pub struct Patch {
 
 impl Patch {
     /// A deadline that was the period stays the period, and no other outgrows it.
-    pub fn applied_to(self, old: Stream) -> Stream {
+    pub(crate) fn applied_to(self, old: Stream) -> Stream {
         let period = self.period.unwrap_or(old.period);
         let deadline = if old.deadline == old.period { period } else { old.deadline.min(period) };
         Stream {

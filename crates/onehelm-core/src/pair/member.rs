@@ -34,13 +34,13 @@ impl Member {
 
 impl Actor for Member {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         match self {
-            Self::Node(node) => node.handle(config, now, input),
-            Self::Witness(witness) => witness.handle(config, now, input),
+            Self::Node(node) => node.handle_into(config, now, input, effects),
+            Self::Witness(witness) => witness.handle_into(config, now, input, effects),
         }
     }
 

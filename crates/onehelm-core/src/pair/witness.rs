@@ -126,21 +126,17 @@ impl Witness {
 
 impl Actor for Witness {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         self.lease.take_if(|lease| lease.until <= now);
-        let mut effects = Effects::new();
         match input {
-            Input::Message(from, Message::Ask(ask)) => {
-                self.serve(config, now, from, ask, &mut effects)
-            }
+            Input::Message(from, Message::Ask(ask)) => self.serve(config, now, from, ask, effects),
             Input::Command(Command::Stop) => effects.push(Effect::Event(Event::Stopped)),
             Input::Command(_) => effects.push(Effect::Event(Event::Reply(Err(Refusal::NotANode)))),
             _ => {}
         }
-        effects
     }
 
     fn deadline(&self) -> Option<Instant> {

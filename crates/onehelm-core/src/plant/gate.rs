@@ -262,28 +262,33 @@ impl Gate {
 
 impl Actor for Gate {
     type Config = GateConfig;
-    type Input = GateInput;
-    type Effects = GateEffects;
+    type Input<'a> = GateInput;
+    type Effects<'a> = GateEffects;
 
-    fn handle(&mut self, config: &GateConfig, now: Instant, input: GateInput) -> GateEffects {
-        let mut effects = GateEffects::new();
+    fn handle_into(
+        &mut self,
+        config: &GateConfig,
+        now: Instant,
+        input: GateInput,
+        effects: &mut GateEffects,
+    ) {
         self.safe_at.take_if(|at| *at <= now);
         match input {
             Input::Message(from, _) if Side::of(from.peer).is_none() => {}
             Input::Message(from, Message::Read(scan)) => {
-                self.raise_fence(scan.term, &mut effects);
+                self.raise_fence(scan.term, effects);
                 if scan.term < self.fence {
-                    self.reply(config, now, (from.peer, scan), None, &mut effects);
+                    self.reply(config, now, (from.peer, scan), None, effects);
                 } else if self.last_read < scan {
                     (self.last_read, self.read) = (scan, Some((from.peer, scan)));
                 }
             }
             Input::Message(_, Message::Write(write, values)) => {
-                self.on_write(config, now, write, values, &mut effects)
+                self.on_write(config, now, write, values, effects)
             }
             Input::Stored(terms) => self.durable = self.durable.max(terms.known),
             Input::Command(GateCommand::Done(outcome)) => {
-                self.on_done(config, now, outcome, &mut effects)
+                self.on_done(config, now, outcome, effects)
             }
             Input::Command(GateCommand::Stop) => self.stopping = true,
             Input::Timer
@@ -295,12 +300,11 @@ impl Actor for Gate {
         let has_stopped = effects.contains(&notice(Notice::Stopped));
         if self.busy.is_none()
             && !has_stopped
-            && let Some((busy, job)) = self.next_job(config, now, &mut effects)
+            && let Some((busy, job)) = self.next_job(config, now, effects)
         {
             self.busy = Some(busy);
             effects.push(Effect::Event(GateEvent::Job(job)));
         }
-        effects
     }
 
     fn deadline(&self) -> Option<Instant> {

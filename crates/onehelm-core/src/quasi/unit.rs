@@ -102,13 +102,12 @@ impl Unit {
 
 impl Actor for Unit {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
-        let mut effects = Effects::new();
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         match (input, &config.voting) {
-            (Input::Timer, _) if self.next <= now => self.tick(config, now, &mut effects),
+            (Input::Timer, _) if self.next <= now => self.tick(config, now, effects),
             (Input::Heard(source, values), _) => {
                 if let Some((slot, &(width, _))) = self
                     .slots
@@ -122,14 +121,13 @@ impl Actor for Unit {
             (Input::Computed(output), None) => self.publish(
                 if output.is_some() { Role::Active } else { Role::Failed },
                 output,
-                &mut effects,
+                effects,
             ),
             (Input::Acknowledge, Some(voting)) if self.role != Role::Active => {
                 self.judge.begin(copies(&self.slots), self.slots.len() / 2, voting)
             }
             _ => {}
         }
-        effects
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -3,12 +3,12 @@
 use super::io::Turn;
 use super::{Config, Effect, Input, Replica, Voter};
 use crate::plant::Buffer;
-use crate::{Instant, ParticipantId};
+use crate::{Actor, Instant, ParticipantId};
+use core::hash::Hash;
 
 /// A replica or a voter.
 ///
-/// A driver keeps to the rules of an [`Actor`](crate::Actor), except that the clock may be set back,
-/// which a replica notices. Effects borrow their bytes, so they are handed over one by one.
+/// Unlike another [`Actor`]'s, its clock may be set back, which a replica notices.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[expect(clippy::large_enum_variant, reason = "there is no heap")]
 pub enum Member<B: Buffer> {
@@ -36,27 +36,31 @@ impl<B: Buffer> Member<B> {
     pub fn replica(&self) -> Option<&Replica<B>> {
         if let Self::Replica(replica) = self { Some(replica) } else { None }
     }
+}
 
-    /// When it next needs [`Input::Timer`].
-    pub fn deadline(&self, config: &Config) -> Option<Instant> {
-        match self {
-            Self::Replica(replica) => Some(replica.deadline(config)),
-            Self::Voter(voter) => voter.deadline(),
-        }
-    }
+impl<B: Buffer + Clone + Eq + Hash> Actor for Member<B> {
+    type Config = Config;
+    type Input<'a> = Input<'a>;
+    type Effects<'a> = dyn FnMut(Effect) + 'a;
 
-    /// Takes one input.
-    pub fn handle(
+    fn handle_into(
         &mut self,
         config: &Config,
         now: Instant,
         input: Input,
-        effects: &mut dyn FnMut(Effect),
+        effects: &mut Self::Effects<'_>,
     ) {
         let turn = &mut Turn { config, now, effects };
         match self {
             Self::Replica(replica) => replica.handle(turn, input),
             Self::Voter(voter) => voter.handle(turn, input),
+        }
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        match self {
+            Self::Replica(replica) => Some(replica.deadline()),
+            Self::Voter(voter) => voter.deadline(),
         }
     }
 }

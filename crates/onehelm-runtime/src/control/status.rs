@@ -282,7 +282,7 @@ pub struct Rejected {
 
 impl Rejected {
     /// Each count, with the name of its field.
-    pub fn by_cause(self) -> [(&'static str, u64); 7] {
+    pub(crate) fn by_cause(self) -> [(&'static str, u64); 7] {
         let Self { foreign, malformed, version, forged, mismatched, replayed, stale } = self;
         [
             ("foreign", foreign),

@@ -8,6 +8,7 @@ use crate::control::{Desk, ExecutiveSnapshot};
 use crate::journal::{Journal, Note};
 use crate::net::{BATCH, Buffer, Net, Received};
 use crate::reactor::Reactor;
+use onehelm_core::Actor;
 use onehelm_core::plant::{Config, Effect, Event, Executive, Input, Job, Message};
 use std::io;
 use std::os::fd::AsFd;
@@ -127,7 +128,7 @@ impl ExecutiveDriver {
                 .iter_mut()
                 .for_each(|device| _ = device.orders.send(Order::clone(&order)))
         };
-        executive.handle(config, now, input, &mut |effect| match effect {
+        executive.handle_into(config, now, input, &mut |effect| match effect {
             Effect::Send(to, message) => net.send_soon(to, |datagram| message.put(datagram)),
             Effect::Read(place, scan) => {
                 order(place, Order { job: Job::Read, scan: Some(scan), until: None })

@@ -10,7 +10,7 @@ use crate::reactor::Reactor;
 use crate::{clock, multicast};
 use onehelm_core::pair::{Command, Refusal};
 use onehelm_core::replica::{Delivery, Effect, Event, Fate, Input, Member, Message, Role, Timed};
-use onehelm_core::{Instant, NetworkId, ParticipantId, Route, Span};
+use onehelm_core::{Actor, Instant, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::{Replicas, Roster};
 use std::io::{self, ErrorKind, Read};
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
@@ -116,10 +116,7 @@ impl<'a> Driver<'a> {
             self.outlets.note(Event::Role(outlook.role, outlook.reason), 1);
         }
         loop {
-            let wait = self
-                .member
-                .deadline(&self.outlets.system.config)
-                .map(|deadline| deadline - clock::wall());
+            let wait = self.member.deadline().map(|deadline| deadline - clock::wall());
             let ready =
                 reactor.wait(self.outlets.net.deadline(wait.map(|wait| clock::now() + wait)))?;
             let is_busy = clock::now() < self.outlets.now + PACE;
@@ -251,7 +248,8 @@ impl<'a> Driver<'a> {
     fn step(&mut self, now: Instant, input: Input) {
         let (config, mut next) = (&self.outlets.system.config, Some(input));
         while let Some(input) = next {
-            self.member.handle(config, now, input, &mut |effect| self.outlets.carry_out(effect));
+            self.member
+                .handle_into(config, now, input, &mut |effect| self.outlets.carry_out(effect));
             next = self.outlets.feedback.pop_front();
         }
     }

@@ -79,7 +79,10 @@ impl Bus {
     }
 
     /// What has become of a request.
-    pub fn decision_in_words(&self, Decision { serial, request, refusal }: &Decision) -> String {
+    pub(crate) fn decision_in_words(
+        &self,
+        Decision { serial, request, refusal }: &Decision,
+    ) -> String {
         let verdict = refusal.map_or("admitted".into(), |refusal| {
             format!("refused: {}", self.refusal_in_words(refusal))
         });

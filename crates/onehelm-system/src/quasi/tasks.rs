@@ -59,7 +59,7 @@ impl Processor {
     }
 
     /// After how long the releases repeat, in nanoseconds, if that can be counted.
-    pub fn hyperperiod(&self) -> Option<u128> {
+    pub(crate) fn hyperperiod(&self) -> Option<u128> {
         self.tasks.iter().try_fold(1u128, |common, task| {
             (common / crate::gcd(common, task.period.nanos().into()))
                 .checked_mul(task.period.nanos().into())

@@ -173,7 +173,8 @@ impl<'a> Watch<'a> {
             Event::Duplicate => Some("duplicates"),
             Event::Dropped(..) => Some("dropped"),
             Event::Fetched(_) => Some("fetched"),
-            Event::Role(Role::Alone, _) => Some("alone"),
+            // The first term is that of the cold start.
+            Event::Role(Role::Alone, term) if term.0 > 1 => Some("alone"),
             _ => None,
         };
         counted.into_iter().for_each(|name| self.tally.add(name, 1));

@@ -25,7 +25,7 @@ impl<C> Default for Network<C> {
 impl<C: Clone> Network<C> {
     pub(crate) fn apply(&mut self, change: Change) {
         match change {
-            Change::Break(fault) => self.weather.push(fault),
+            Change::Break(fault) if !self.weather.contains(&fault) => self.weather.push(fault),
             Change::Mend(fault) => self.weather.retain(|other| *other != fault),
             Change::Heal => self.weather.clear(),
             _ => {}

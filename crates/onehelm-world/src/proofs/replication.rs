@@ -12,7 +12,7 @@ use onehelm_core::plant::{
     Answer, Call, Config, Effect, Event, Executive, Fragment, ImageId, Input, Message, Progress,
     Versions,
 };
-use onehelm_core::{BootId, Instant, NetworkId, Relabel, Route, Span, Term};
+use onehelm_core::{Actor, BootId, Instant, NetworkId, Relabel, Route, Span, Term};
 use onehelm_system::{Roster, System};
 use std::collections::BTreeSet;
 
@@ -126,7 +126,7 @@ impl ReplicationModel {
         for input in
             [Input::Call(Call::Attach(Versions { oldest: 1, newest: 1 })), Input::Seat(seat)]
         {
-            executive.handle(&self.config, NOW, input, &mut |_| {});
+            executive.handle_into(&self.config, NOW, input, &mut |_| {});
         }
         executive.relabel(&mut Pass(Span::ZERO));
         Unit { executive, seat, is_calling: false }
@@ -139,7 +139,7 @@ impl ReplicationModel {
         if let Input::Seat(new) = input {
             *seat = new;
         }
-        executive.handle(&self.config, NOW, input, &mut |effect| match effect {
+        executive.handle_into(&self.config, NOW, input, &mut |effect| match effect {
             Effect::Send(_, message) => _ = network.insert((1 - node, kept(message))),
             Effect::Tell(Command::InStep(term, backup)) if term == truth.term => {
                 truth.partner = Some((backup, false))

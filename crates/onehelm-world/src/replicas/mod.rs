@@ -15,7 +15,7 @@ pub use sim::Simulation;
 pub use watch::Breach;
 
 use onehelm_core::replica::{Config, Delivery, Effect, Event, Input, Member, Message};
-use onehelm_core::{Instant, ParticipantId};
+use onehelm_core::{Actor, Instant, ParticipantId};
 
 /// An effect that owns its bytes.
 enum Deed {
@@ -30,7 +30,7 @@ enum Deed {
 /// This is the only place where the search or the simulator runs the protocol.
 fn step(member: &mut Member<Vec<u8>>, config: &Config, now: Instant, input: Input) -> Vec<Deed> {
     let mut deeds = Vec::new();
-    member.handle(config, now, input, &mut |effect| {
+    member.handle_into(config, now, input, &mut |effect| {
         deeds.push(match effect {
             Effect::Send(to, message) => Deed::Send(to, bytes_of(message)),
             Effect::Deliver(delivery) => Deed::Deliver(delivery.with(&[]), delivery.data.into()),

@@ -7,7 +7,7 @@ use crate::flat::{Menu, Network, Outgoing, Tally, World};
 use onehelm_controller::{Blueprint, Responder};
 use onehelm_core::pair::Command;
 use onehelm_core::replica::{Delivery, Input, Member, Message, Outlook, Role};
-use onehelm_core::{Instant, NetworkId, ParticipantId, Route, Span};
+use onehelm_core::{Actor, Instant, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::{Change, Replicas, Roster};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -110,7 +110,7 @@ impl Simulation {
 
     fn deadline(&self, who: ParticipantId) -> Option<Instant> {
         let host = Some(&self.hosts[who.index()]).filter(|host| host.backlog.is_none())?;
-        Some(host.member.as_ref()?.deadline(&self.system.config)? - host.offset)
+        Some(host.member.as_ref()?.deadline()? - host.offset)
     }
 
     fn publish(&mut self, source: u8, stamp: Instant, data: &[u8], observer: Observer) {

@@ -88,7 +88,10 @@ impl<'a> Files<'a> {
             args,
             controller,
             programs: OnceCell::new(),
-            model: read(&args.file)?,
+            model: Source::read(
+                &args.file,
+                if is_system { AnySystem::MAX_BYTES } else { MAX_FILE_BYTES },
+            )?,
             companion: companion.as_deref().map(read).transpose()?,
         })
     }

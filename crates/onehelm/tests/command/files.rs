@@ -28,6 +28,32 @@ fn init_writes_a_private_key_and_overwrites_nothing() {
 }
 
 #[test]
+fn init_starts_each_kind_of_system() {
+    let dir = tempfile::tempdir().unwrap();
+    let run = |line: &str| {
+        printed(&Command::new(ONEHELM).args(line.split(' ')).current_dir(&dir).output().unwrap(), 0)
+    };
+    for kind in ["pair", "replicas", "quasi", "bus"] {
+        assert_has(
+            &run(&format!("init --kind {kind} {kind}")),
+            &[&format!("onehelm check {kind}.toml")],
+        );
+        assert_has(&run(&format!("sim {kind}/{kind}.toml --duration 2s")), &["No violation"]);
+    }
+}
+
+#[test]
+fn there_are_manual_pages_and_completions() {
+    let dir = tempfile::tempdir().unwrap();
+    EXAMPLES.run(&format!("manual {}", dir.path().join("man1").display()), 0);
+    assert_has(
+        &fs::read_to_string(dir.path().join("man1/onehelm-check.1")).unwrap(),
+        &[".TH onehelm-check", "max\\-states"],
+    );
+    assert_has(&EXAMPLES.run("completions bash", 0), &["switchover", "--kind"]);
+}
+
+#[test]
 fn a_wrong_file_or_key_exits_with_2_before_any_socket_is_opened() {
     require("strace", "strace");
     let plant = plant(&[]);

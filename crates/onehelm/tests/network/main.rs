@@ -10,6 +10,7 @@ mod pinging;
 mod process;
 mod replicas;
 mod startup;
+mod tutorial;
 mod units;
 mod virtual_ip;
 

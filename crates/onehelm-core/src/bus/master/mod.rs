@@ -198,19 +198,16 @@ impl<const N: usize, const S: usize> Master<N, S> {
 
 impl<const N: usize, const S: usize> Actor for Master<N, S> {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
-        let mut effects = Effects::default();
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         match input {
-            Input::Timer if self.round.next <= now => self.on_timer(config, now, &mut effects),
-            Input::Timer => self.transfer.on_timer(config, now, &mut effects),
-            Input::Message(from, message) => {
-                self.on_message(config, now, from, message, &mut effects)
-            }
+            Input::Timer if self.round.next <= now => self.on_timer(config, now, effects),
+            Input::Timer => self.transfer.on_timer(config, now, effects),
+            Input::Message(from, message) => self.on_message(config, now, from, message, effects),
             Input::Command(Command::Promote) => {
-                let reply = self.promote(config, &mut effects);
+                let reply = self.promote(config, effects);
                 effects.tell(Event::Reply(reply));
             }
             Input::Command(_) => effects.tell(Event::Reply(Err(Denial::WrongKind))),
@@ -224,7 +221,6 @@ impl<const N: usize, const S: usize> Actor for Master<N, S> {
         if core::mem::replace(&mut self.role, role) != role {
             effects.tell(Event::Role(role, self.term));
         }
-        effects
     }
 
     fn deadline(&self) -> Option<Instant> {

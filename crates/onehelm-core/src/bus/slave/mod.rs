@@ -261,39 +261,32 @@ impl<const N: usize, const S: usize> Slave<N, S> {
 
 impl<const N: usize, const S: usize> Actor for Slave<N, S> {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
-        let mut effects = Effects::default();
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         match input {
             Input::Timer => match self.turn.filter(|turn| turn.next <= now) {
-                Some(turn) => self.advance(config, now, turn, &mut effects),
-                None => self.transfer.on_timer(config, now, &mut effects),
+                Some(turn) => self.advance(config, now, turn, effects),
+                None => self.transfer.on_timer(config, now, effects),
             },
             Input::Message(from, Message::Trigger(trigger)) => {
-                self.on_trigger(config, now, from, &trigger, &mut effects)
+                self.on_trigger(config, now, from, &trigger, effects)
             }
-            Input::Message(_, Message::Frame(frame)) => self.on_frame(frame, &mut effects),
+            Input::Message(_, Message::Frame(frame)) => self.on_frame(frame, effects),
             Input::Message(from, Message::Fetch(first)) => {
-                transfer::serve(&self.database, from, first, &mut effects)
+                transfer::serve(&self.database, from, first, effects)
             }
             Input::Message(from, Message::Page(page)) => {
-                let is_whole = self.transfer.on_page(
-                    config,
-                    now,
-                    (from, &page),
-                    &mut self.database,
-                    &mut effects,
-                );
+                let is_whole =
+                    self.transfer.on_page(config, now, (from, &page), &mut self.database, effects);
                 if is_whole {
-                    self.on_new_database(&mut effects);
+                    self.on_new_database(effects);
                 }
             }
             Input::Command(command) => effects.tell(Event::Reply(self.on_command(command))),
             _ => {}
         }
-        effects
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -234,10 +234,10 @@ fn echo_as_answer(stamp: Stamp) -> Answer {
 
 impl Actor for Node {
     type Config = Config;
-    type Input = Input;
-    type Effects = Effects;
+    type Input<'a> = Input;
+    type Effects<'a> = Effects;
 
-    fn handle(&mut self, config: &Config, now: Instant, input: Input) -> Effects {
+    fn handle_into(&mut self, config: &Config, now: Instant, input: Input, effects: &mut Effects) {
         let (side, boot) = (self.side, self.boot);
         let mut turn = Turn { config, now, side, boot, effects: Effects::new() };
         let (role, nrp, had_backup) = (self.role(), self.nrp(), self.has_backup());
@@ -264,7 +264,7 @@ impl Actor for Node {
         if self.has_backup() != had_backup && self.role() == Role::Primary {
             turn.report(Event::Redundant(!had_backup));
         }
-        turn.effects
+        *effects = turn.effects;
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -11,14 +11,13 @@ use super::{
     Progress, Replication, Saved,
 };
 use crate::pair::{Role, Seat, Side, Stale};
-use crate::{BootId, Instant, Labels, Relabel, Route};
+use crate::{Actor, BootId, Instant, Labels, Relabel, Route};
+use core::hash::Hash;
 use cycle::{Cycle, Phase};
 
 /// Paces a node's application, replicates its state, and lets its outputs leave.
 ///
-/// A driver keeps to the rules of an [`Actor`](crate::Actor). Only the effects come otherwise: they
-/// borrow the state's bytes, so they are handed over one by one. There are at most 64 for each
-/// network, and a few for each device.
+/// One step has at most 64 effects for each network, and a few for each device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Executive<B> {
     side: Side,
@@ -79,59 +78,6 @@ impl<B: Buffer> Executive<B> {
     /// The latest whole state that it holds.
     pub fn state(&self) -> Option<Saved<'_>> {
         self.held.saved()
-    }
-
-    /// When it next needs [`Input::Timer`].
-    pub fn deadline(&self) -> Option<Instant> {
-        let deadlines = [
-            self.cycle.deadline(),
-            self.scanner.deadline(),
-            self.feed.and_then(|feed| feed.deadline()),
-        ];
-        deadlines.into_iter().flatten().min()
-    }
-
-    /// Takes one input.
-    pub fn handle(
-        &mut self,
-        config: &Config,
-        now: Instant,
-        input: Input,
-        effects: &mut dyn FnMut(Effect),
-    ) {
-        let (turn, replication) = (&mut Turn { config, now, effects }, self.replication());
-        match (input, &mut self.feed) {
-            (Input::Timer, feed) => {
-                feed.iter_mut().for_each(|feed| feed.on_timer(turn, &self.held));
-                self.scanner.on_timer(turn);
-                self.cycle.on_timer(turn);
-            }
-            (Input::Seat(seat), _) => self.on_seat(turn, seat),
-            (Input::Call(call), _) => self.on_call(turn, call),
-            (Input::Detached, _) => self.cycle.lose_application(turn),
-            (Input::Yield(purpose), _) => self.cycle.begin_yield(purpose),
-            (Input::SwitchoverRefused, _) => self.cycle.end_switchover(),
-            (Input::Message(from, Message::Fragment(fragment, bytes)), None) => {
-                self.on_fragment(turn, from, fragment, bytes);
-            }
-            (Input::Message(_, Message::Progress(progress)), Some(feed)) => {
-                feed.on_progress(turn, &self.held, progress);
-            }
-            (Input::Message(from, Message::Reading(reading, bytes)), Some(_)) => {
-                self.scanner.on_reading(turn, from, reading, bytes);
-            }
-            (Input::Read(place, scan, bytes), Some(_)) => {
-                self.scanner.on_inputs(turn, place, scan, bytes)
-            }
-            (Input::Excused, Some(feed)) => feed.on_excused(turn),
-            (Input::Message(..) | Input::Read(..) | Input::Excused, _) => {}
-        }
-        self.advance(turn);
-        if self.replication() != replication
-            && matches!(self.seat.role, Role::Primary | Role::Backup)
-        {
-            turn.report(Event::Replication(self.replication()));
-        }
     }
 
     fn replication(&self) -> Replication {
@@ -212,5 +158,62 @@ impl<B> Relabel for Executive<B> {
         held.id.relabel(labels);
         assembly.image.id.relabel(labels);
         feed.relabel(labels);
+    }
+}
+
+impl<B: Buffer + Clone + Eq + Hash> Actor for Executive<B> {
+    type Config = Config;
+    type Input<'a> = Input<'a>;
+    type Effects<'a> = dyn FnMut(Effect) + 'a;
+
+    fn handle_into(
+        &mut self,
+        config: &Config,
+        now: Instant,
+        input: Input,
+        effects: &mut Self::Effects<'_>,
+    ) {
+        let (turn, replication) = (&mut Turn { config, now, effects }, self.replication());
+        match (input, &mut self.feed) {
+            (Input::Timer, feed) => {
+                feed.iter_mut().for_each(|feed| feed.on_timer(turn, &self.held));
+                self.scanner.on_timer(turn);
+                self.cycle.on_timer(turn);
+            }
+            (Input::Seat(seat), _) => self.on_seat(turn, seat),
+            (Input::Call(call), _) => self.on_call(turn, call),
+            (Input::Detached, _) => self.cycle.lose_application(turn),
+            (Input::Yield(purpose), _) => self.cycle.begin_yield(purpose),
+            (Input::SwitchoverRefused, _) => self.cycle.end_switchover(),
+            (Input::Message(from, Message::Fragment(fragment, bytes)), None) => {
+                self.on_fragment(turn, from, fragment, bytes);
+            }
+            (Input::Message(_, Message::Progress(progress)), Some(feed)) => {
+                feed.on_progress(turn, &self.held, progress);
+            }
+            (Input::Message(from, Message::Reading(reading, bytes)), Some(_)) => {
+                self.scanner.on_reading(turn, from, reading, bytes);
+            }
+            (Input::Read(place, scan, bytes), Some(_)) => {
+                self.scanner.on_inputs(turn, place, scan, bytes)
+            }
+            (Input::Excused, Some(feed)) => feed.on_excused(turn),
+            (Input::Message(..) | Input::Read(..) | Input::Excused, _) => {}
+        }
+        self.advance(turn);
+        if self.replication() != replication
+            && matches!(self.seat.role, Role::Primary | Role::Backup)
+        {
+            turn.report(Event::Replication(self.replication()));
+        }
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        let deadlines = [
+            self.cycle.deadline(),
+            self.scanner.deadline(),
+            self.feed.and_then(|feed| feed.deadline()),
+        ];
+        deadlines.into_iter().flatten().min()
     }
 }

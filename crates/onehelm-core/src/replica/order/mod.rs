@@ -11,7 +11,7 @@ use super::{Config, Effect, Fate, Input, MAX_DATA, MAX_REPLICAS, Message, Reason
 use crate::pair::Rejoin;
 use crate::plant::Buffer;
 use crate::wire::Wire;
-use crate::{Instant, ParticipantId};
+use crate::{Instant, ParticipantId, Span};
 
 /// A mark on a message that has come from its sender, and not only from a peer.
 const DIRECT: u8 = 1;
@@ -22,6 +22,7 @@ const RELAY_HEAD: usize = 8 + 1 + 2;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Replica<B: Buffer> {
     me: ParticipantId,
+    wait: Span,
     role: Role,
     reason: Reason,
     queue: Queue<B>,
@@ -69,6 +70,7 @@ impl<B: Buffer> Replica<B> {
         let longest = own.map(|stream| stream.longest).max().unwrap_or(0);
         Self {
             me,
+            wait: config.wait,
             role: Role::Waiting,
             reason: Reason::Started,
             queue: Queue::new(config.queue, longest, &room),
@@ -98,9 +100,9 @@ impl<B: Buffer> Replica<B> {
     }
 
     /// Relays are due at once, so all that arrives together leaves together.
-    pub(super) fn deadline(&self, config: &Config) -> Instant {
+    pub(super) fn deadline(&self) -> Instant {
         let head = self.queue.get(0).filter(|_| self.role == Role::Active);
-        let next = head.map_or(self.next_beat, |head| self.next_beat.min(head.stamp + config.wait));
+        let next = head.map_or(self.next_beat, |head| self.next_beat.min(head.stamp + self.wait));
         if self.outbox.is_empty() { next } else { Instant::default() }
     }
 

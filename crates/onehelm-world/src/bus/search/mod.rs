@@ -7,6 +7,7 @@ mod moves;
 mod relabel;
 mod stand_in;
 mod tables;
+mod words;
 
 use super::history::Breach;
 use super::timetable;

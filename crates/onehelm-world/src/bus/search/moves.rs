@@ -1,14 +1,13 @@
 //! The steps of the search. Each runs on until the next thing that can go either way.
 
 use super::relabel::{START, relabel};
-use super::tables::{Envelope, Letter, Memory};
+use super::tables::{Envelope, Memory};
 use super::{
     ACTED, BusModel, CUT, DEAF, DYING, FAULTS, Goal, HISTORY, IN_WINDOW, LOOSE, MEMBERS, Member,
     PAUSED, POOL, SEEN, State, stand_in,
 };
 use crate::bus::Breach;
-use onehelm_check::Action;
-use onehelm_core::bus::{Command, Event, Input, Message, Role, SlaveId};
+use onehelm_core::bus::{Command, Event, Input, Role, SlaveId};
 use onehelm_core::pair::Side;
 use onehelm_core::{Instant, NetworkId, ParticipantId, Route};
 use onehelm_system::{Bus, FaultKind, Roster};
@@ -21,12 +20,14 @@ pub(super) const KINDS: [FaultKind; 5] =
 const COLD_ROUNDS: usize = 32;
 
 /// Two neighbours, a master first. Between the masters it stands for every interlink, and from a master to itself for all its links.
-type Link = [ParticipantId; 2];
+pub(super) type Link = [ParticipantId; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Move {
     /// A cycle begins: at both masters together, or at that one first.
     Begin(Option<Side>),
+    /// The same together, with that master's trigger first at all but that slave. It can split the votes.
+    Cross(Side, SlaveId),
     /// The trigger window ends, and the rest of the cycle passes.
     Close,
     /// The first letter of the pool arrives, or does not.
@@ -66,6 +67,9 @@ impl Move {
         let mut moves =
             vec![Self::Close, Self::Carry { arrives: true }, Self::Carry { arrives: false }];
         moves.extend([None, Some(Side::First), Some(Side::Second)].map(Self::Begin));
+        moves.extend(
+            slaves.clone().flat_map(|slave| Side::BOTH.map(|side| Self::Cross(side, slave))),
+        );
         for (slave, own) in slaves.clone().map(|slave| (slave, slave.participant())) {
             moves.extend(
                 [[first, own], [second, own], [first, second], [second, first]]
@@ -98,12 +102,12 @@ impl Move {
 
 /// A state that is being moved on.
 pub(super) struct Run<'a> {
-    model: &'a BusModel,
+    pub model: &'a BusModel,
     memory: &'a mut Memory,
     pub state: State,
     pool: VecDeque<Envelope>,
     /// What participants have reported, if anybody wants to know.
-    notes: Option<Vec<String>>,
+    pub notes: Option<Vec<String>>,
 }
 
 impl<'a> Run<'a> {
@@ -181,24 +185,30 @@ impl<'a> Run<'a> {
             Move::Close if is_in_window => self.close(),
             Move::Close => return false,
             _ if is_in_window => return false,
-            Move::Begin(early) => self.begin(early),
+            Move::Begin(early) => self.begin(early.unwrap_or(Side::First), early.is_none()),
+            // With no fault, nobody asks for votes.
+            Move::Cross(..) if self.state[FAULTS] == 0 => return false,
+            Move::Cross(first, slave) => {
+                self.begin(first, true);
+                let place = self.pool.iter().position(|letter| letter.to == slave.participant());
+                let late = place.and_then(|place| self.pool.remove(place));
+                self.pool.extend(late);
+            }
             _ => return self.strike_or_mend(step),
         }
         self.drain();
         true
     }
 
-    fn begin(&mut self, early: Option<Side>) {
+    fn begin(&mut self, first: Side, is_together: bool) {
         relabel(self.model, self.memory, &mut self.state);
         self.state[IN_WINDOW] = 1;
         self.model.ids().skip(2).for_each(|slave| self.wake(slave));
-        let first = early.unwrap_or(Side::First);
         self.wake(first.participant());
-        match early {
-            Some(_) => self
-                .pool
-                .push_back(self.memory.timer(&self.model.tables, first.other().participant())),
-            None => self.wake(first.other().participant()),
+        if is_together {
+            self.wake(first.other().participant());
+        } else {
+            self.pool.push_back(self.memory.timer(&self.model.tables, first.other().participant()));
         }
     }
 
@@ -330,63 +340,5 @@ impl<'a> Run<'a> {
         if self.state[DYING] & bit(to) != 0 && self.state[IN_WINDOW] == 1 {
             self.state[MEMBERS + to.index()] = 0;
         }
-    }
-
-    /// Makes a move, and puts it into words.
-    pub(super) fn tell(mut self, step: Move) -> Action {
-        let BusModel { bus, tables, .. } = self.model;
-        let between = |[one, other]: Link| match Side::of(other) {
-            Some(_) if one == other => format!("every link of {}", bus.name(one)),
-            Some(_) => "every interlink".into(),
-            None => format!("the link between {} and {}", bus.name(one), bus.name(other)),
-        };
-        let (actor, label): (_, String) = match step {
-            Move::Begin(None) => (None, "a cycle begins".into()),
-            Move::Begin(Some(side)) => {
-                (None, format!("a cycle begins, first at {}", bus.name(side.participant())))
-            }
-            Move::Close => (None, "the trigger window ends".into()),
-            Move::Carry { arrives } => {
-                let Letter(to, input) =
-                    &*tables.letters.get(tables.pools.get(self.state[POOL])[0].letter);
-                let Input::Message(from, message) = input else {
-                    unreachable!("only a message can be lost")
-                };
-                let what = match (message, arrives) {
-                    (Message::Trigger(_), true) => "gets a trigger",
-                    (Message::Trigger(_), false) => "LOSES every copy of the trigger",
-                    (_, true) => "gets a part of a database transfer",
-                    (_, false) => "LOSES a part of a database transfer",
-                };
-                (Some(*to), format!("{what} from {}", bus.name(from.peer)))
-            }
-            Move::Copy(slave, [master, sender]) => {
-                let way = if sender == slave.participant() { "" } else { ", over an interlink" };
-                (Some(master), format!("gets a copy of {}'s request{way}", bus.slave_name(slave)))
-            }
-            Move::Cut(link) => (None, format!("{} fails", between(link))),
-            Move::Mend(link) => (None, format!("{} works again", between(link))),
-            Move::Deafen(None) => (None, "from now on the interlinks may lose anything".into()),
-            Move::Deafen(Some(slave)) => {
-                (Some(slave.participant()), "may from now on miss anything".into())
-            }
-            Move::Crash(who) => (
-                Some(who),
-                if Side::of(who).is_some() {
-                    "will crash while it sends its next triggers"
-                } else {
-                    "crashes"
-                }
-                .into(),
-            ),
-            Move::Start(who) => (Some(who), "starts afresh".into()),
-            Move::Pause(who) => (Some(who), "stalls".into()),
-            Move::Resume(who) => (Some(who), "goes on".into()),
-        };
-        self.notes = Some(Vec::new());
-        self.make(step);
-        let mut action = Action::new(actor.map_or("", |who| bus.name(who)), label);
-        action.notes = self.notes.unwrap_or_default();
-        action
     }
 }

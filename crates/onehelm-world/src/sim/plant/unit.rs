@@ -6,7 +6,7 @@ use crate::chronicle::Happening;
 use onehelm_controller::{Blueprint, Program, Trouble};
 use onehelm_core::pair::{self, Reason, Role, Seat, Side};
 use onehelm_core::plant::{Answer, Call, Effect, Event, Executive, Input};
-use onehelm_core::{BootId, Instant};
+use onehelm_core::{Actor, BootId, Instant};
 use onehelm_system::Application;
 use std::sync::Arc;
 
@@ -134,7 +134,7 @@ impl Unit {
         };
         let Running { executive, program, intent, was_elected, .. } = running;
         let Step { now, who, application, .. } = *step;
-        executive.handle(&application.config, step.clock.read(now), input, &mut |effect| {
+        executive.handle_into(&application.config, step.clock.read(now), input, &mut |effect| {
             match effect {
                 Effect::Send(to, message) => step
                     .outbound

@@ -1,5 +1,7 @@
 //! `onehelm publish` and `onehelm subscribe`
 
+mod transport;
+
 use crate::output::complain;
 use crate::units::parse_span;
 use crate::{INCOMPLETE, Result, VIOLATED};
@@ -7,19 +9,18 @@ use clap::{Args, ValueEnum};
 use onehelm_core::Span;
 use onehelm_iec::{Dialect, Elementary, Type, Value};
 use onehelm_runtime::bus::Connection;
-use onehelm_runtime::{multicast, wall};
+use onehelm_runtime::wall;
 use onehelm_source::Diagnostic;
 use onehelm_system::{AnySystem, Bus, load_dialect, parse_id};
 use serde_json::json;
 use std::cell::Cell;
-use std::io::{self, BufRead, ErrorKind, Read, Write};
-use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
+use std::io::{self, BufRead, Read, Write};
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
+use transport::{Endpoint, Outlet, from_block, from_stream, to_block};
 
-/// What FORTE can receive, unless it was built otherwise.
-const FORTE_BYTES: usize = 1500;
 const LONGEST_LINE: u64 = 4 << 20;
 /// Dropped datagrams are told of no more often.
 const QUIET: Duration = Duration::from_secs(1);
@@ -81,11 +82,6 @@ pub(crate) struct SubscribeArgs {
     from: Vec<Ipv4Addr>,
 }
 
-struct Endpoint {
-    id: SocketAddrV4,
-    interface: Ipv4Addr,
-}
-
 /// Between literals and bytes.
 struct Codec {
     dialect: Dialect,
@@ -138,26 +134,6 @@ fn with_fix(why: String) -> Diagnostic {
     Diagnostic::error(why).fix(fix)
 }
 
-impl Endpoint {
-    /// A host with no route for multicast, such as one with only loopback, can still talk to itself.
-    fn or_loopback<T>(&self, attempt: impl Fn(Ipv4Addr) -> io::Result<T>) -> Result<T> {
-        let may_fall_back = self.interface.is_unspecified() && self.id.ip().is_multicast();
-        let outcome = attempt(self.interface).or_else(|error| {
-            let looped =
-                may_fall_back.then(|| attempt(Ipv4Addr::LOCALHOST).ok()).flatten().ok_or(error)?;
-            complain(
-                &Diagnostic::warning(format!(
-                    "no route leads to {}, so only loopback is used",
-                    self.id.ip()
-                ))
-                .fix("name an interface with `--interface`"),
-            );
-            io::Result::Ok(looped)
-        });
-        outcome.map_err(|error| Diagnostic::error(format!("cannot use {}: {error}", self.id)))
-    }
-}
-
 impl Codec {
     fn line(&self, datagram: &[u8]) -> std::result::Result<serde_json::Value, String> {
         let values = match &self.types {
@@ -203,28 +179,6 @@ impl Codec {
 /// A line that `subscribe` has printed.
 fn as_printed(line: &str) -> Option<Vec<String>> {
     serde_json::from_str(line.trim_start_matches('\u{feff}')).ok()
-}
-
-/// Sends a datagram. The text before a complaint tells which.
-type Outlet<'a> = Box<dyn FnMut(&[u8], &str) -> Result<()> + 'a>;
-
-fn to_block(endpoint: Endpoint) -> Result<Outlet<'static>> {
-    let socket = endpoint.or_loopback(|interface| {
-        // Connecting finds out about a missing route. It is done on a spare socket, since it also makes refusals errors.
-        multicast::sender(interface)?
-            .connect(endpoint.id)
-            .and_then(|()| multicast::sender(interface))
-    })?;
-    Ok(Box::new(move |datagram, place| {
-        if datagram.len() > FORTE_BYTES {
-            complain(&Diagnostic::warning(format!(
-                "{place}FORTE usually drops a datagram of over {FORTE_BYTES} bytes"
-            )));
-        }
-        socket.send_to(datagram, endpoint.id).map(drop).map_err(|error| {
-            Diagnostic::error(format!("{place}cannot send to {}: {error}", endpoint.id))
-        })
-    }))
 }
 
 pub(crate) fn publish(args: &PublishArgs) -> Result<ExitCode> {
@@ -285,42 +239,6 @@ fn send_lines(mut send: impl FnMut(&[String], &str) -> Result<()>) -> Result<()>
     Ok(())
 }
 
-/// A datagram, who has sent it, and whether that sender is allowed.
-type Arrival = (Vec<u8>, String, bool);
-/// Waits until that time at most.
-type Inlet<'a> = Box<dyn FnMut(Option<Instant>) -> Result<Option<Arrival>> + 'a>;
-
-fn from_block(endpoint: &Endpoint, allowed: Vec<Ipv4Addr>) -> Result<Inlet<'static>> {
-    let id = endpoint.id;
-    // A loopback ID is for this host alone. Any other unicast ID may be the sender's view of it.
-    let own = |interface: Ipv4Addr| {
-        if interface.is_unspecified() && id.ip().is_loopback() { *id.ip() } else { interface }
-    };
-    let socket = endpoint.or_loopback(|interface| {
-        multicast::listen(id, own(interface))
-            .and_then(|socket| multicast::join(&socket, id, interface).map(|()| socket))
-    })?;
-    let _ = writeln!(io::stderr(), "listening on {id}");
-    let mut buffer = vec![0; 1 << 16];
-    Ok(Box::new(move |end| {
-        Ok(receive(&socket, &mut buffer, end)?.map(|(length, from)| {
-            let is_allowed =
-                allowed.is_empty() || allowed.iter().any(|&allowed| from.ip() == allowed);
-            (buffer[..length].to_vec(), from.ip().to_string(), is_allowed)
-        }))
-    }))
-}
-
-fn from_stream(mut slave: Connection, stream: &str) -> Result<Inlet<'static>> {
-    slave.subscribe(&[stream.into()])?;
-    let _ = writeln!(io::stderr(), "listening on {stream}");
-    Ok(Box::new(move |end| {
-        let left = end.map(|end| end.saturating_duration_since(Instant::now()));
-        let sample = if left == Some(Duration::ZERO) { None } else { slave.next_sample(left)? };
-        Ok(sample.map(|sample| (sample.payload, sample.stream, true)))
-    }))
-}
-
 pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
     let codec = args.common.codec()?;
     let mut inlet = match args.common.connect()? {
@@ -358,24 +276,4 @@ pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
     } else {
         ExitCode::SUCCESS
     })
-}
-
-/// None once the time is over.
-fn receive(
-    socket: &UdpSocket,
-    buffer: &mut [u8],
-    end: Option<Instant>,
-) -> Result<Option<(usize, std::net::SocketAddr)>> {
-    loop {
-        let left = end.map(|end| end.saturating_duration_since(Instant::now()));
-        if left.is_some_and(|left| left.is_zero()) {
-            return Ok(None);
-        }
-        match socket.set_read_timeout(left).and_then(|()| socket.recv_from(buffer)) {
-            Ok(arrival) => return Ok(Some(arrival)),
-            Err(error)
-                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
-            Err(error) => return Err(Diagnostic::error(format!("cannot receive: {error}"))),
-        }
-    }
 }

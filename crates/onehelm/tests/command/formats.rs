@@ -1,0 +1,88 @@
+//! What version 1 of each stored and wire format looks like. These files never change: a new version gets a directory of its own.
+
+use crate::*;
+use onehelm_core::link::{Channel, Endpoint, Header, Kind, Rejection};
+use onehelm_core::wire::{Sink, Wire};
+use onehelm_core::{BootId, bus, pair, plant, quasi, replica};
+use onehelm_rig::{DCN1, repository};
+use onehelm_system::AnySystem;
+use std::fs;
+
+const FIXTURES: Examples = Examples("../crates/onehelm/tests/formats/1");
+
+fn fixture(name: &str) -> std::path::PathBuf {
+    repository("examples").join(FIXTURES.0).join(name)
+}
+
+#[test]
+fn system_files_open() {
+    for kind in ["pair", "published", "tank", "replicas", "quasi", "tasks", "bus"] {
+        assert!(FIXTURES.json(&format!("timing {kind}.toml"), 0).as_object().unwrap().len() > 1);
+    }
+}
+
+#[test]
+fn a_recording_replays_with_the_same_decisions() {
+    assert_has(
+        &FIXTURES.run("replay tank.toml dcn1.recording", 0),
+        &["The same decisions in all 597 steps"],
+    );
+}
+
+#[test]
+fn a_node_goes_on_from_stored_terms() {
+    let mut plant = plant(&[]);
+    fs::create_dir(plant.dir().join("state")).unwrap();
+    fs::copy(fixture("dcn1.terms"), plant.dir().join("state/dcn1.terms")).unwrap();
+    plant.start(DCN1);
+    assert_eq!(plant.await_status(DCN1, |status| status["role"].is_string())["term"], 1);
+}
+
+/// Reads a message, and writes it again.
+fn rewrite(system: &AnySystem, channel: Channel, body: &[u8], sink: &mut Sink) -> Option<()> {
+    match (system, channel) {
+        (AnySystem::Pair(_), Channel::Roles) => {
+            pair::Message::from_bytes(body).map(|message| message.put(sink))
+        }
+        (AnySystem::Pair(_), Channel::Plant) => {
+            plant::Message::from_bytes(body).map(|message| message.put(sink))
+        }
+        (AnySystem::Replicas(_), _) => {
+            replica::Message::from_bytes(body).map(|message| message.put(sink))
+        }
+        (AnySystem::Quasi(_), _) => {
+            quasi::Message::from_bytes(body).map(|message| message.put(sink))
+        }
+        (AnySystem::Bus(_), _) => bus::Message::with_payload(body)
+            .map(|(message, payload)| message.put_with(payload, sink)),
+    }
+}
+
+#[test]
+fn captured_datagrams_are_authentic_fit_their_files_and_are_written_alike() {
+    let table = fs::read_to_string(fixture("datagrams.tsv")).unwrap();
+    assert_eq!(table.lines().count(), 50);
+    for (kind, hex) in table.lines().map(|line| line.split_once('\t').unwrap()) {
+        let datagram: Vec<_> = (0..hex.len())
+            .step_by(2)
+            .map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap())
+            .collect();
+        let system = AnySystem::load(&fixture(&format!("{kind}.toml")), &[]).unwrap();
+        let ((header, rest), (keys, _)) =
+            (Header::peek(&datagram).unwrap(), system.roster().site().keys().unwrap());
+        let endpoint =
+            Endpoint::new(keys.key, system.roster().profile(header.channel), header.to, BootId(1))
+                .on(header.channel);
+        // With no sessions to look in, one that has the right tag and settings comes out as foreign.
+        assert_eq!(
+            endpoint.open_with(&mut [], header.network, &datagram, Some),
+            Err(Rejection::Foreign),
+            "{kind}: {header:?}"
+        );
+        if header.kind == Kind::Message {
+            let (body, mut again) = (&rest[..rest.len() - 16], heapless::Vec::<u8, 1_440>::new());
+            rewrite(&system, header.channel, body, &mut again).expect(hex);
+            assert_eq!(again, body, "{kind}");
+        }
+    }
+}
