@@ -54,8 +54,9 @@ fn the_search_finds_the_counterexample_for_each_rule_that_is_taken_out() {
 
 #[test]
 fn when_every_trigger_copy_can_be_lost_cycles_are_missed_and_the_databases_still_agree() {
-    let outcome =
-        check(&BusModel::new(&load(&[BRISK, "faults.kinds=['loss']"])), &Options::default());
+    let mut bus = load(&[BRISK, "faults.kinds=['loss']"]);
+    bus.config.slaves = 2;
+    let outcome = check(&BusModel::new(&bus), &Options::default());
     assert_eq!(
         Vec::from_iter(outcome.violations.iter().map(|violation| &violation.fault.name)),
         ["NoMissedCycle"]
