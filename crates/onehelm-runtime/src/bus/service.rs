@@ -169,8 +169,18 @@ impl Service {
         timeout: Duration,
     ) -> Result<Option<Decided>, String> {
         let edit = bus.parse_edit(me, words).map_err(|error| error.cause().to_owned())?;
-        // Clients take turns. What waits here are the decisions of those that gave up.
-        let (mut decisions, started) = (lock(&self.decisions), std::time::Instant::now());
+        let started = std::time::Instant::now();
+        // Clients take turns. One whose time is up must not ask later, behind its application's back.
+        let mut decisions = loop {
+            match self.decisions.try_lock() {
+                Ok(decisions) => break decisions,
+                Err(_) if timeout <= started.elapsed() => {
+                    return Err(Bus::denial_in_words(Denial::Busy));
+                }
+                Err(_) => std::thread::sleep(Duration::from_millis(1)),
+            }
+        };
+        // These are for clients that gave up.
         while decisions.take().is_some() {}
         let own = self.order(Command::Update(edit), Payload::new())?;
         let mut decided = std::iter::from_fn(|| {

@@ -139,7 +139,7 @@ impl<const N: usize, const S: usize> Master<N, S> {
             self.queue.clear();
         }
         if standing == Standing::Joining {
-            (self.cycle, self.furthest) = Default::default();
+            (self.cycle, self.furthest, self.guardian) = Default::default();
         }
     }
 

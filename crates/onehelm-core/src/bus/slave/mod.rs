@@ -40,6 +40,8 @@ pub struct Slave<const N: usize = MAX_STREAMS, const S: usize = MAX_SLAVES> {
     ballot: Ballot,
     /// The last cycle that it has taken part in.
     cycle: Cycle,
+    /// The first of the old cycles that it has had triggers for while waiting.
+    stray: Option<Cycle>,
     /// None once triggers have stayed away for long.
     turn: Option<Turn>,
     database: Database<N, S>,
@@ -53,7 +55,7 @@ pub struct Slave<const N: usize = MAX_STREAMS, const S: usize = MAX_SLAVES> {
 }
 
 relabel_fields!(Turn: start, next; window, polled);
-relabel_fields!(Slave<N, S>: ballot, cycle, turn, outbox, delivered, transfer; id, database, command, request);
+relabel_fields!(Slave<N, S>: ballot, cycle, stray, turn, outbox, delivered, transfer; id, database, command, request);
 
 impl<const N: usize, const S: usize> Slave<N, S> {
     /// One that has just started, with the file's database.
@@ -62,6 +64,7 @@ impl<const N: usize, const S: usize> Slave<N, S> {
             id,
             ballot: Ballot::NEW,
             cycle: Cycle::default(),
+            stray: None,
             turn: None,
             database: database.clone(),
             command: None,
@@ -111,17 +114,7 @@ impl<const N: usize, const S: usize> Slave<N, S> {
         effects: &mut Effects,
     ) {
         let Some(master) = Side::of(from.peer) else { return };
-        let is_old = |slave: &Self| {
-            trigger.cycle <= slave.cycle || trigger.version.serial < slave.database.version().serial
-        };
-        if self.turn.is_none()
-            && trigger.agenda.is_some()
-            && (is_old(self) || trigger.term < self.ballot.term)
-        {
-            // The masters have started afresh while this slave was out of their reach.
-            (self.ballot, self.cycle, self.delivered, self.outbox) =
-                (Ballot::NEW, Cycle::default(), Marks::default(), Outbox::default());
-        }
+        let is_current = trigger.agenda.is_some() && self.is_current(config, trigger);
         let votes = self.ballot.hear(master, trigger);
         let start = now - config.offset(trigger.copy);
         match (trigger.agenda, &mut self.turn) {
@@ -132,12 +125,10 @@ impl<const N: usize, const S: usize> Slave<N, S> {
                 turn.start = turn.start.min(start);
                 turn.next = turn.start + config.trigger_window;
             }
-            (Some(agenda), _) => {
-                if self.turn.is_none() || !is_old(self) {
-                    self.obey(config, (now, start), from, (trigger, agenda.polled), effects);
-                }
+            (Some(agenda), _) if is_current => {
+                self.obey(config, (now, start), from, (trigger, agenda.polled), effects)
             }
-            (None, _) => {}
+            _ => {}
         }
         if matches!(trigger.standing, Standing::Claiming | Standing::Out) {
             let report = Report {
@@ -148,6 +139,25 @@ impl<const N: usize, const S: usize> Slave<N, S> {
             };
             effects.send(To::One(from), 1, Message::Report(report));
         }
+    }
+
+    /// Whether a trigger is of a cycle that is still to come here.
+    fn is_current(&mut self, config: &Config, trigger: &Trigger) -> bool {
+        let is_new =
+            self.cycle < trigger.cycle && self.database.version().serial <= trigger.version.serial;
+        if self.turn.is_some() || (is_new && self.ballot.term <= trigger.term) {
+            self.stray = None;
+            return is_new;
+        }
+        // A master that is behind the times soon falls silent. One that goes on has started afresh, out of this slave's reach.
+        let first = self.stray.unwrap_or(trigger.cycle).min(trigger.cycle);
+        self.stray = Some(first).filter(|first| trigger.cycle <= first.plus(config.grace()));
+        if self.stray.is_none() {
+            (self.ballot, self.cycle, self.delivered) =
+                (Ballot::NEW, Cycle::default(), Marks::default());
+            self.outbox.forget_cycles();
+        }
+        self.stray.is_none()
     }
 
     fn obey(

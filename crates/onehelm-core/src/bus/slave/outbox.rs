@@ -80,6 +80,10 @@ impl<const N: usize> Outbox<N> {
         }
     }
 
+    pub(super) fn forget_cycles(&mut self) {
+        self.sent = Marks::default();
+    }
+
     pub(super) fn close(&mut self) {
         self.due = Slots::default();
     }

@@ -1,4 +1,6 @@
-//! The scheduler, the admission test, the masters' agreement and the port guardians, with no world around them.
+//! The masters' agreement, the streams and the port guardians, with no world around them.
+
+mod scheduling;
 
 use onehelm_core::bus::*;
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Wire};
@@ -290,120 +292,24 @@ fn a_restarted_participant_copies_a_full_database_page_by_page() {
     }
 }
 
-fn random_stream(rng: &mut fastrand::Rng, number: u8) -> Stream {
-    let period = rng.u16(1..=12);
-    Stream {
-        deadline: rng.u16(1..=period),
-        copies: rng.u8(1..=2),
-        ..stream(&format!("s{number}"), period, rng.u16(..400))
+#[test]
+fn a_slave_keeps_its_values_and_follows_masters_that_have_started_afresh_without_it() {
+    let level = stream("level", 1, 8);
+    let mut old = Rig::new(&[level]);
+    old.command(0, Command::Publish(level.name, 8)).unwrap();
+    old.command(0, Command::Update(Edit::Add(stream("lost", 1, 8)))).unwrap();
+    old.pass(MS * 5_000);
+
+    let mut rig = Rig::new(&[level]);
+    rig.members[2] = old.members.remove(2);
+    while rig.members[2].role() == Role::Active {
+        let _ = rig.members[2].handle(&rig.config, Instant::NEVER, Input::Timer);
     }
-}
-
-/// Random updates keep the window nearly full. Gives how many cycles had a backlog, unless a deadline is missed.
-fn run_updates(
-    seed: u64,
-    admits: impl Fn(&Config, &Database) -> bool,
-    holds_new_streams: bool,
-) -> Option<usize> {
-    let mut rng = fastrand::Rng::with_seed(seed);
-    let config = config(rng.u32(1_200..6_000));
-    let (mut database, mut agenda) = (Database::new(&config, &[]).unwrap(), Agenda::default());
-    // By slot: the last cycle for the message that waits. This is the oracle's own account.
-    let (mut due, mut backlogs) = ([None; 32], 0);
-    for cycle in 1..1_500 {
-        let new = random_stream(&mut fastrand::Rng::with_seed(rng.u64(..)), rng.u8(..32));
-        let edit = match (database.find(new.name), rng.u8(..4)) {
-            (None, _) => Edit::Add(new),
-            (_, 0) => Edit::Remove(new.name),
-            _ => Edit::Change(
-                new.name,
-                Patch {
-                    period: Some(new.period),
-                    deadline: Some(new.deadline),
-                    size: Some(new.size),
-                    ..Patch::default()
-                },
-            ),
-        };
-        let mut next = database.clone();
-        let slot = next
-            .commit(
-                &config,
-                Decision {
-                    serial: cycle,
-                    request: database.request(SlaveId(0), edit),
-                    refusal: None,
-                },
-            )
-            .unwrap();
-        if admits(&config, &next) {
-            (database, due[usize::from(slot)]) = (next, None);
-            agenda.restart(slot);
-        }
-        if !holds_new_streams {
-            agenda.held = Slots::default();
-        }
-        agenda.advance(&config, &database, Cycle(cycle));
-        let mut used = 0;
-        for (slot, stream) in database.streams() {
-            let due = &mut due[usize::from(slot)];
-            if cycle % u64::from(stream.period) == 0 && !agenda.held.has(slot) {
-                *due = Some(cycle + u64::from(stream.deadline) - 1);
-            }
-            if agenda.polled.has(slot) {
-                used += due
-                    .take()
-                    .map(|_| Config::cost(stream))
-                    .expect("only a released message is polled");
-            }
-            if *due == Some(cycle) {
-                return None;
-            }
-        }
-        assert!(used <= config.synchronous_bytes);
-        backlogs += usize::from(due.iter().any(Option::is_some));
-    }
-    Some(backlogs)
-}
-
-fn passes_admission(config: &Config, database: &Database) -> bool {
-    Admission::test(config, database.streams().map(|(_, stream)| stream)).is_ok()
-}
-
-#[test]
-fn an_admitted_set_never_misses_a_deadline_through_any_series_of_updates() {
-    let backlogs: usize = (0..60)
-        .map(|seed| {
-            run_updates(seed, passes_admission, true).unwrap_or_else(|| panic!("seed {seed}"))
-        })
-        .sum();
-    assert!(backlogs > 10_000, "only {backlogs} cycles were full");
-}
-
-#[test]
-fn a_set_that_is_admitted_by_its_average_load_alone_does_miss_deadlines() {
-    let by_load = |config: &Config, database: &Database| {
-        let loads = database
-            .streams()
-            .map(|(_, stream)| f64::from(Config::cost(stream)) / f64::from(stream.period));
-        loads.sum::<f64>() <= config.synchronous_bytes.into()
-    };
-    assert_eq!(run_updates(0, by_load, true), None);
-}
-
-#[test]
-fn a_refusal_has_the_numbers() {
-    let test = |streams: &[Stream]| Admission::test(&config(1_000), streams.iter());
-    assert_eq!(test(&[stream("a", 1, 310), stream("b", 1, 310)]), Ok(1));
-    assert_eq!(
-        test(&[stream("a", 1, 310), stream("b", 1, 311)]),
-        Err(Refusal::Overload { cycles: 1, demand: 1_001, supply: 1_000 })
-    );
-    assert_eq!(test(&[stream("a", 2, 310); 3]), Ok(2));
-    assert_eq!(
-        test(&[Stream { is_periodic: false, ..stream("a", 1, 311) }]),
-        Err(Refusal::Crowded(1_002))
-    );
+    rig.pass(MS * 30);
+    assert_eq!(rig.members[2].role(), Role::Waiting);
+    rig.pass(MS * 40);
+    assert_eq!(rig.members[2].database(), rig.members[0].database());
+    assert!(!rig.deliveries().is_empty());
 }
 
 #[test]
