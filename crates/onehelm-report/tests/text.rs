@@ -3,7 +3,7 @@
 use onehelm_check::{
     Action, Fault, Model, Options, Sent, Step, Successors, Trace, Value, diagram, walk,
 };
-use onehelm_report::{Page, dot, page, story};
+use onehelm_report::{Page, Row, Timetable, dot, page, story};
 
 const HOSTILE: &str = "</script><img src=x onerror='a'>\"]; \\N &lt; \x1b[2J\u{202e}\n";
 
@@ -62,12 +62,14 @@ fn a_page_has_no_element_but_its_own_and_loads_nothing() {
         weather: 0,
     };
     let map = onehelm_report::Map { lanes: vec![lane.clone(), lane], chains: vec![chain] };
+    let row =
+        Row { name: HOSTILE.into(), settings: HOSTILE.into(), turns: vec![true], is_marked: true };
     let html = page(&Page {
         title: HOSTILE,
         summary: &[HOSTILE.into()],
         trace: Some(&trace(5)),
         map: Some(&map),
-        timetables: &[],
+        timetables: &[Timetable { title: HOSTILE.into(), rows: vec![row], loads: vec![0.5] }],
     });
     assert_inert(&html);
     assert_eq!((html.matches("<script").count(), html.matches("</script").count()), (2, 2));
