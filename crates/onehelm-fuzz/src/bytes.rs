@@ -11,8 +11,9 @@ use onehelm_core::{
 };
 use onehelm_lab::Replay;
 use onehelm_runtime::recording::{Entry, Playback};
-use onehelm_system::{Change, Roster, System};
-use onehelm_world::flat::EPOCH;
+use onehelm_system::{AnySystem, Change, Roster, System};
+use onehelm_world as world;
+use onehelm_world::run::{EPOCH, Hospitable};
 
 const TAG_LEN: usize = 16;
 /// The most messages of one input.
@@ -88,21 +89,35 @@ pub(crate) fn protocols(bytes: &[u8]) -> bool {
         (is_known && network.index() < roster.network_names().len())
             .then_some((ends, network, message))
     });
-    let Some(mut scene) = onehelm_lab::scene(system, None, 0, EPOCH) else {
-        return to_a_pair(letters);
-    };
-    roster
-        .all_ids()
-        .filter(|&who| roster.has_process(who))
-        .for_each(|who| scene.apply(Change::Start(who)));
-    let mut now = EPOCH + Span::from_millis(350);
-    let count = letters.map(|(ends, network, message)| {
-        scene.run_until(now);
-        scene.take(ends, network, message);
-        now = now + Span::from_millis(3);
-    });
-    let count = count.count();
-    scene.run_until(now + Span::from_millis(30));
+    match system {
+        AnySystem::Pair(_) => to_a_pair(letters),
+        AnySystem::Replicas(system) => to_a_world(
+            world::replicas::Simulation::new(system.clone().into(), None, 0, EPOCH),
+            letters,
+        ),
+        AnySystem::Quasi(system) => {
+            to_a_world(world::quasi::Simulation::new(system, 0, EPOCH), letters)
+        }
+        AnySystem::Bus(system) => {
+            to_a_world(world::bus::Simulation::new(system, 0, EPOCH), letters)
+        }
+    }
+}
+
+fn to_a_world<'a>(
+    mut world: impl Hospitable,
+    letters: impl Iterator<Item = ([ParticipantId; 2], NetworkId, &'a [u8])>,
+) -> bool {
+    for who in world.roster().processes() {
+        world.apply(Change::Start(who), &mut |_, _| {});
+    }
+    let (mut now, mut count) = (EPOCH + Span::from_millis(350), 0);
+    for (ends, network, message) in letters {
+        world.run_until(now, &mut |_, _| {});
+        world.take(ends, network, message, &mut |_, _| {});
+        (now, count) = (now + Span::from_millis(3), count + 1);
+    }
+    world.run_until(now + Span::from_millis(30), &mut |_, _| {});
     count > 0
 }
 

@@ -7,7 +7,6 @@ use onehelm_iec::{Dialect, Value};
 use onehelm_lustre::{Dice, Inputs, Machine, Program};
 use onehelm_source::{Diagnostic, Source, parse_duration, parse_size};
 use onehelm_system::{AnySystem, Measured, Scenario};
-use onehelm_world::Timing;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
@@ -45,8 +44,7 @@ pub(crate) fn system(bytes: &[u8]) -> bool {
         return false;
     };
     system.roster().site().warnings.iter().for_each(|warning| drop(warning.to_string()));
-    system.roster().as_pair().map(Timing::of);
-    onehelm_lab::scene(&system, None, 0, Default::default()).map(|scene| scene.menu());
+    onehelm_lab::simulator(&system, None).usual_duration(&Scenario::default());
     true
 }
 

@@ -4,8 +4,9 @@ use onehelm_core::link::{Channel, Endpoint, Header, Kind, Opened, Profile, Rejec
 use onehelm_core::pair::{Input, Message};
 use onehelm_core::wire::{Bytes, MAX_LONG_DATAGRAM, Sink, Wire};
 use onehelm_core::{BootId, ParticipantId, Route, Stamp, plant};
+use onehelm_source::Diagnostic;
 use onehelm_system::{Keys, Roster};
-use onehelm_world::{Lane, Letter, PlantMessage};
+use onehelm_world::pair::{Lane, Letter, PlantMessage};
 
 type Link = (Endpoint, Vec<Session>);
 
@@ -33,13 +34,13 @@ const CHANNELS: [Channel; 2] = [Channel::Roles, Channel::Plant];
 
 impl Gateway {
     /// The lab itself can have links too, after all participants.
-    pub(crate) fn new(system: &dyn Roster, keys: Keys) -> Self {
+    pub(crate) fn new(system: &dyn Roster) -> Result<Self, Diagnostic> {
         let (profiles, count) =
             (CHANNELS.map(|channel| system.profile(channel)), system.all_ids().count() + 1);
-        let mut gateway = Self { profiles, keys, links: Vec::new() };
+        let mut gateway = Self { profiles, keys: system.site().keys()?.0, links: Vec::new() };
         gateway.links =
             (0..count).map(|who| gateway.new_links(ParticipantId(who as u16), count)).collect();
-        gateway
+        Ok(gateway)
     }
 
     fn new_links(&self, who: ParticipantId, peers: usize) -> [Link; 2] {

@@ -1,20 +1,23 @@
 //! The emulator on a thread of its own, and the real processes that the lab starts itself.
 
-use crate::emulator::Emulator;
-use crate::{Log, Processes, monotonic_ns};
+use crate::emulator::{Emulator, Findings, emulator};
+use crate::guests::Guests;
+use crate::{Log, Processes, Record, monotonic_ns};
 use onehelm_controller::Blueprint;
+use onehelm_core::bus::{Edit, SlaveId};
 use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
+use onehelm_runtime::bus::Connection;
 use onehelm_runtime::control::{self, Request};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Change, Keys, Roster, System};
-use onehelm_world::Account;
+use onehelm_system::{AnySystem, Change, Roster};
+use onehelm_world::run::Pace;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
 use std::process;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-use std::thread;
+use std::thread::{self, Scope};
 use std::time::Duration;
 
 /// How soon the emulator notices a change, or that it is no longer wanted.
@@ -35,39 +38,43 @@ pub struct Setup {
     pub controller: Option<Blueprint>,
     /// For the delays, and the simulated clocks.
     pub seed: u64,
-    /// Whether [`Lab::close`] gives an account.
+    /// Whether [`Lab::close`] gives a drawing.
     pub keeps_account: bool,
 }
 
-/// A system's switches in real time. At first nothing runs, and nothing outlives it.
-pub struct Lab {
+type Shared<'a> = Mutex<Box<dyn Emulator + 'a>>;
+
+/// A system's network in real time. At first nothing runs, and nothing outlives it.
+pub struct Lab<'a> {
     processes: Processes,
-    system: System,
-    emulator: Arc<Mutex<Emulator>>,
+    system: Arc<dyn Roster>,
+    emulator: Arc<Shared<'a>>,
     address: SocketAddr,
     spawned: Vec<ParticipantId>,
     launcher: Launcher,
 }
 
-fn lock(emulator: &Mutex<Emulator>) -> MutexGuard<'_, Emulator> {
+fn lock<'m, 'a>(emulator: &'m Shared<'a>) -> MutexGuard<'m, Box<dyn Emulator + 'a>> {
     emulator.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Lab {
-    /// Starts the switches.
-    pub fn open(system: &System, keys: Keys, setup: Setup) -> Result<Self, Diagnostic> {
-        let (address, socket) = bind(setup.listen)?;
-        let watched = socket
-            .try_clone()
-            .map_err(|error| Diagnostic::error(format!("cannot listen: {error}")))?;
+impl<'a> Lab<'a> {
+    /// Starts the network, on a thread that ends when the lab is dropped.
+    pub fn open(
+        scope: &'a Scope<'a, '_>,
+        any: &'a AnySystem,
+        setup: Setup,
+    ) -> Result<Self, Diagnostic> {
+        let (address, [socket, watched]) = bind(setup.listen)?;
         let processes = Processes::default();
-        let mut emulator = Emulator::new(system, keys, socket, processes.log(), &setup);
+        let guests = Guests::new(socket, &setup.spawned.0, processes.log().clone());
+        let mut emulator = emulator(any, guests, &setup)?;
         let Setup { spawned: (spawned, launcher), awaited, .. } = setup;
-        spawned.iter().chain(&awaited).for_each(|&who| emulator.make_remote(who));
+        spawned.iter().chain(&awaited).for_each(|&who| emulator.expect(who));
         let emulator = Arc::new(Mutex::new(emulator));
         let served = Arc::downgrade(&emulator);
-        thread::spawn(move || serve(&watched, &served));
-        Ok(Self { processes, system: system.clone(), emulator, address, spawned, launcher })
+        scope.spawn(move || serve(&watched, &served));
+        Ok(Self { processes, system: any.shared(), emulator, address, spawned, launcher })
     }
 
     /// What to give `run --lab`.
@@ -80,32 +87,55 @@ impl Lab {
         self.processes.log()
     }
 
+    /// How long things take in the system.
+    pub fn pace(&self) -> Pace {
+        lock(&self.emulator).pace()
+    }
+
+    /// The participants that have a role, each with it as far as the lab can tell.
+    pub fn roles(&self) -> Vec<(ParticipantId, String)> {
+        lock(&self.emulator).roles()
+    }
+
+    /// Whether the system is as a scenario finds it at time zero.
+    pub fn is_settled(&self) -> bool {
+        lock(&self.emulator).is_settled()
+    }
+
     /// Whether a real process has attached as that participant, and not been crashed since.
     pub fn is_attached(&self, who: ParticipantId) -> bool {
-        lock(&self.emulator).ports[who.index()].iter().any(Option::is_some)
+        lock(&self.emulator).guests().is_attached(who)
     }
 
     /// Whether somebody else runs that participant.
     pub fn is_foreign(&self, who: ParticipantId) -> bool {
-        !self.spawned.contains(&who) && lock(&self.emulator).is_remote(who)
+        lock(&self.emulator).guests().is_foreign(who)
     }
 
-    /// Fails if somebody else runs that participant.
-    pub fn check_control_of(&self, who: ParticipantId) -> Result<(), Diagnostic> {
-        if self.is_foreign(who) { Err(foreign(self.system.name(who))) } else { Ok(()) }
+    /// Fails if the change is beyond the lab. A lie is told on the way, so the lab can make any process lie.
+    pub fn check(&self, change: Change) -> Result<(), Diagnostic> {
+        let Some(who) = change.process() else { return Ok(()) };
+        let name = self.system.name(who);
+        match change {
+            Change::Lie(_) => Ok(()),
+            Change::Resume(_) if self.system.as_pair().is_none() => Ok(()),
+            _ if self.is_foreign(who) => Err(Diagnostic::error(format!(
+                "the lab did not start `{name}`, so it can do nothing to that process"
+            ))
+            .fix("signal the process yourself, or let the lab start it with `--spawn`")),
+            Change::Hang(_) | Change::Lag(_) if self.spawned.contains(&who) => {
+                Err(Diagnostic::error(format!(
+                    "the lab cannot do that to `{name}`, which is a real process"
+                ))
+                .fix("leave the node simulated, or signal its application yourself"))
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// Does something to the system, and returns when that was on the event log's clock.
-    pub fn apply(&mut self, change: Change) -> Result<u64, Diagnostic> {
-        self.apply_all(&[change])
-    }
-
-    /// Like [`Lab::apply`], for changes between which no message moves.
-    pub fn apply_all(&mut self, changes: &[Change]) -> Result<u64, Diagnostic> {
-        changes
-            .iter()
-            .filter_map(|change| change.process())
-            .try_for_each(|who| self.check_control_of(who))?;
+    /// Does things to the system with no message moving between them, and returns when that was on the event log's clock.
+    pub fn apply(&mut self, changes: &[Change]) -> Result<u64, Diagnostic> {
+        changes.iter().try_for_each(|&change| self.check(change))?;
         let now = monotonic_ns();
         lock(&self.emulator).apply(changes);
         for &change in changes {
@@ -115,7 +145,7 @@ impl Lab {
                     Change::Heal if is_running => {
                         self.apply_to_process(who, Change::Resume(who))?
                     }
-                    Change::Heal => _ = self.apply(Change::Start(who))?,
+                    Change::Heal => _ = self.apply(&[Change::Start(who)])?,
                     _ if change.process() == Some(who) => self.apply_to_process(who, change)?,
                     _ => {}
                 }
@@ -125,40 +155,71 @@ impl Lab {
     }
 
     fn apply_to_process(&mut self, who: ParticipantId, change: Change) -> Result<(), Diagnostic> {
-        let name = self.system.name(who);
-        let request = match change {
-            Change::Ask(_, Command::Acknowledge) => Some(Request::Acknowledge),
-            Change::Ask(_, Command::Promote { force }) => Some(Request::Promote { force }),
-            Change::Ask(_, Command::Switchover) => Some(Request::Switchover),
-            _ => None,
-        };
+        let name = &*self.system.name(who).to_owned();
         match change {
-            Change::Crash(_) => _ = self.processes.kill(name),
+            Change::Crash(_) | Change::Start(_) => {
+                self.processes.kill(name);
+                self.see_off(who);
+            }
+            Change::Ask(_, Command::Stop) => {
+                self.processes.stop(name);
+                self.see_off(who);
+            }
             Change::Pause(_) => self.processes.pause(name),
             Change::Resume(_) => self.processes.resume(name),
-            Change::Ask(_, Command::Stop) => _ = self.processes.stop(name),
-            Change::Hang(_) | Change::Lag(_) => {
-                let cause = format!("the lab cannot do that to `{name}`, which is a real process");
-                return Err(Diagnostic::error(cause)
-                    .fix("leave the node simulated, or signal its application yourself"));
-            }
-            Change::Start(_) => spawn(&mut self.processes, &self.launcher, name, self.address)?,
+            Change::Ask(_, Command::Acknowledge) => self.ask(who, Request::Acknowledge),
+            Change::Ask(_, Command::Promote { force }) => self.ask(who, Request::Promote { force }),
+            Change::Ask(_, Command::Switchover) => self.ask(who, Request::Switchover),
+            Change::Update(_, edit) => self.update(who, &edit)?,
             _ => {}
         }
-        if let Some(request) = request {
-            // The answer can take a lease, and what comes of it shows in the log.
-            let system = self.system.clone();
-            thread::spawn(move || control::ask(&system, who, request));
+        if let Change::Start(_) = change { self.spawn(name) } else { Ok(()) }
+    }
+
+    /// Its last datagrams are read first, or they would pass for those of a new process.
+    fn see_off(&self, who: ParticipantId) {
+        let mut emulator = lock(&self.emulator);
+        emulator.serve();
+        emulator.expect(who);
+    }
+
+    fn spawn(&mut self, name: &str) -> Result<(), Diagnostic> {
+        let mut command = (self.launcher)(name);
+        command.args(["--lab", &reachable(self.address).to_string(), "--events", "-"]);
+        self.processes
+            .start(name, command.stderr(process::Stdio::null()))
+            .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))
+    }
+
+    /// The answer can take a lease, so it goes to the log.
+    fn ask(&self, who: ParticipantId, request: Request) {
+        let (system, log) = (self.system.clone(), self.log().clone());
+        thread::spawn(move || {
+            let reason = control::ask(&*system, who, request)
+                .map_or_else(|error| Some(error.cause().into()), |response| response.refused);
+            if reason.is_some() {
+                log.push(Record { reason, ..Record::observed(system.name(who), "refuses") });
+            }
+        });
+    }
+
+    /// The decision is not waited for. It shows in the log.
+    fn update(&self, who: ParticipantId, edit: &Edit) -> Result<(), Diagnostic> {
+        let Some((bus, slave)) = self.system.as_bus().zip(SlaveId::of(who)) else { return Ok(()) };
+        let words: Vec<_> = bus.edit_to_text(edit).split(' ').map(String::from).collect();
+        if let Err(why) = Connection::open(bus, slave)?.update(&words, Duration::ZERO)? {
+            self.log()
+                .push(Record { reason: Some(why), ..Record::observed(bus.name(who), "refuses") });
         }
         Ok(())
     }
 
     /// Ends every process. The log is then complete.
-    pub fn close(mut self) -> (Log, Option<Account>) {
-        let account = lock(&self.emulator).finish();
+    pub fn close(mut self) -> (Log, Findings) {
+        let findings = lock(&self.emulator).finish();
         // A primary that is still frozen must get to say when its authority ended.
         self.processes.stop_all();
-        (self.log().clone(), account)
+        (self.log().clone(), findings)
     }
 }
 
@@ -173,11 +234,12 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
     address
 }
 
-pub(crate) fn bind(listen: SocketAddr) -> Result<(SocketAddr, UdpSocket), Diagnostic> {
+/// One socket, twice: to be read, and to be waited on.
+fn bind(listen: SocketAddr) -> Result<(SocketAddr, [UdpSocket; 2]), Diagnostic> {
     let bind = || {
         let socket = UdpSocket::bind(listen)?;
         socket.set_nonblocking(true)?;
-        io::Result::Ok((socket.local_addr()?, socket))
+        io::Result::Ok((socket.local_addr()?, [socket.try_clone()?, socket]))
     };
     bind().map_err(|error| {
         Diagnostic::error(format!("cannot listen on {listen}: {error}"))
@@ -185,35 +247,9 @@ pub(crate) fn bind(listen: SocketAddr) -> Result<(SocketAddr, UdpSocket), Diagno
     })
 }
 
-pub(crate) fn spawn(
-    processes: &mut Processes,
-    launcher: &Launcher,
-    name: &str,
-    lab: SocketAddr,
-) -> Result<(), Diagnostic> {
-    let mut command = launcher(name);
-    command
-        .args(["--lab", &reachable(lab).to_string(), "--events", "-"])
-        .stderr(process::Stdio::null());
-    processes
-        .start(name, &mut command)
-        .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))
-}
-
-pub(crate) fn foreign(name: &str) -> Diagnostic {
-    Diagnostic::error(format!(
-        "the lab did not start `{name}`, so it can do nothing to that process"
-    ))
-    .fix("signal the process yourself, or let the lab start it with `--spawn`")
-}
-
-pub(crate) fn await_datagram(socket: &UdpSocket, at_most: Span) {
-    let timeout = Timespec::try_from(Duration::from(at_most)).ok();
-    let _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref());
-}
-
-fn serve(socket: &UdpSocket, emulator: &Weak<Mutex<Emulator>>) {
+fn serve(socket: &UdpSocket, emulator: &Weak<Shared>) {
     while let Some(wait) = emulator.upgrade().map(|emulator| lock(&emulator).serve()) {
-        await_datagram(socket, wait.min(LONGEST_WAIT));
+        let timeout = Timespec::try_from(Duration::from(wait.min(LONGEST_WAIT))).ok();
+        let _ = poll(&mut [PollFd::new(socket, PollFlags::IN)], timeout.as_ref());
     }
 }

@@ -6,7 +6,8 @@ use onehelm_core::{Actor, Instant, ParticipantId, Span};
 use onehelm_runtime::recording::{Checkpoint, Entry};
 use onehelm_source::Diagnostic;
 use onehelm_system::{Roster, System};
-use onehelm_world::{Account, Chronicle, Happening, Layout, Letter, Observer, decision, label};
+use onehelm_world::pair::{Chronicle, Happening, Layout, Letter, Observer, decision, label};
+use onehelm_world::run::Drawing;
 use std::iter::Peekable;
 
 /// What came of a replay.
@@ -20,7 +21,7 @@ pub struct Replay {
     /// The recording was made with settings other than the system's.
     pub has_other_settings: bool,
     /// The run.
-    pub account: Account,
+    pub drawing: Drawing,
 }
 
 /// A step that went otherwise, in words.
@@ -62,7 +63,7 @@ impl Replay {
             stretches: 0,
             difference: None,
             has_other_settings: false,
-            account: Account::default(),
+            drawing: Drawing::default(),
         };
         let (mut entries, settings) = (entries.peekable(), system.profile(Channel::Roles).digest);
         while let Some(entry) = entries.next().filter(|_| replay.difference.is_none()) {
@@ -84,7 +85,7 @@ impl Replay {
                 Diagnostic::error("the recording holds no whole step").fix("record for longer")
             );
         };
-        Ok(Self { account: chronicle.finish(player.now), ..replay })
+        Ok(Self { drawing: chronicle.finish(player.now), ..replay })
     }
 }
 

@@ -75,6 +75,11 @@ pub trait Roster: Send + Sync {
     /// Whether a participant is one that `run` runs.
     fn has_process(&self, id: ParticipantId) -> bool;
 
+    /// All of those.
+    fn processes(&self) -> Vec<ParticipantId> {
+        self.all_ids().filter(|&id| self.has_process(id)).collect()
+    }
+
     /// The names of its networks, by [`NetworkId`].
     fn network_names(&self) -> Vec<&str>;
 

@@ -6,7 +6,7 @@ use onehelm_core::pair::{Rule, Sabotage};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Bus, Roster, Scenario};
 use onehelm_world::bus::{Breach, BusModel, Happening, Simulation};
-use onehelm_world::flat::{EPOCH, Menu, Tally, Trial, World, usual_duration};
+use onehelm_world::run::{EPOCH, Tally, Trial, World};
 use std::path::Path;
 
 const BRISK: &str = "bus.admission_cycles=3";
@@ -88,13 +88,13 @@ struct Run {
 fn play(bus: &Bus, script: &str, seed: u64) -> Run {
     let scenario = &Scenario::parse(&Source::new("scenario", script), bus).unwrap();
     let mut world = Simulation::new(bus, seed, EPOCH);
-    let Menu { settling, calm, .. } = world.menu();
-    let duration = if scenario.open_ended { calm * 30 } else { usual_duration(scenario, calm) };
-    let (trial, mut events) = (Trial { scenario, duration, is_called_off: &|| false }, Vec::new());
+    let (mut trial, mut events) = (Trial::usual(scenario, world.pace()), Vec::new());
+    if scenario.open_ended {
+        trial.duration = world.pace().calm * 30;
+    }
+    let zero = trial.zero(&world);
     let (tally, failure) = trial.run(&mut world, seed, &mut |at, happening| match happening {
-        Happening::Event(who, event) if trial.zero(settling) <= at => {
-            events.push((bus.name(who).into(), event))
-        }
+        Happening::Event(who, event) if zero <= at => events.push((bus.name(who).into(), event)),
         _ => {}
     });
     Run { tally, breach: failure.map(|failure| failure.breach), events }

@@ -5,8 +5,8 @@ use onehelm_core::Span;
 use onehelm_core::quasi::{Event, Role};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Quasi, Roster, Scenario};
-use onehelm_world::flat::{EPOCH, Tally, Trial, World, usual_duration};
 use onehelm_world::quasi::{Breach, Happening, QuasiModel, Simulation, TaskBreach, run_tasks};
+use onehelm_world::run::{EPOCH, Tally, Trial, World};
 use std::path::Path;
 
 const COARSE: &str = "check.step=20ms";
@@ -56,14 +56,14 @@ fn run(settings: &[&str], script: &str, seed: u64) -> Run {
     let scenario =
         &Scenario::parse(&Source::new("test", &script.replace(';', "\n")), system).unwrap();
     let mut world = Simulation::new(system, seed, EPOCH);
-    let (duration, settling) = (usual_duration(scenario, world.menu().calm), world.menu().settling);
-    let (trial, mut roles) = (Trial { scenario, duration, is_called_off: &|| false }, Vec::new());
+    let (trial, mut roles) = (Trial::usual(scenario, world.pace()), Vec::new());
+    let zero = trial.zero(&world);
     let (tally, failure) = trial.run(&mut world, seed, &mut |at, happening| {
         if let Happening::Event(who, Event::Role(role)) = happening
             && system.name(who) == "voter"
-            && trial.zero(settling) <= at
+            && zero <= at
         {
-            roles.push((role, at - trial.zero(settling)));
+            roles.push((role, at - zero));
         }
     });
     Run { tally, breach: failure.map(|failure| failure.breach), roles }

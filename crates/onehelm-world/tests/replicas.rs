@@ -5,8 +5,8 @@ use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_core::replica::{Event, Fate, Reason, Role};
 use onehelm_source::Source;
 use onehelm_system::{AnySystem, Replicas, Roster, Scenario};
-use onehelm_world::flat::{EPOCH, Tally, Trial, World, usual_duration};
 use onehelm_world::replicas::{Breach, Happening, OrderModel, Simulation};
+use onehelm_world::run::{EPOCH, Tally, Trial, World};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -103,12 +103,10 @@ impl Run {
         let system = std::sync::Arc::new(system);
         let mut simulation =
             Simulation::new(system.clone(), Some(Blueprint::of::<Totals>()), seed, EPOCH);
-        let (duration, settling) =
-            (usual_duration(&scenario, simulation.menu().calm), simulation.menu().settling);
-        let trial = Trial { scenario: &scenario, duration, is_called_off: &|| false };
-        let mut events = Vec::new();
+        let trial = Trial::usual(&scenario, simulation.pace());
+        let (zero, mut events) = (trial.zero(&simulation), Vec::new());
         let (tally, failure) = trial.run(&mut simulation, seed, &mut |at, happening| {
-            if let (Happening::Event(who, event), true) = (happening, trial.zero(settling) <= at) {
+            if let (Happening::Event(who, event), true) = (happening, zero <= at) {
                 events.push((system.name(who).to_owned(), event));
             }
         });

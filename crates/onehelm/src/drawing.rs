@@ -4,7 +4,6 @@ use crate::Result;
 use crate::output::write;
 use clap::Args;
 use onehelm_report::{Page, page, vcd};
-use onehelm_world::Account;
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -27,20 +26,5 @@ impl DrawingArgs {
         self.vcd
             .iter()
             .try_for_each(|path| write(path, &vcd(content.trace.unwrap_or(&Default::default()))))
-    }
-
-    pub(crate) fn draw_account(
-        &self,
-        title: &str,
-        summary: &[String],
-        account: &Account,
-    ) -> Result<()> {
-        self.draw(&Page {
-            title,
-            summary,
-            trace: Some(&account.trace),
-            map: Some(&account.map),
-            ..Page::default()
-        })
     }
 }

@@ -19,12 +19,42 @@ pub(crate) fn write(path: &Path, text: &str) -> Result<()> {
     std::fs::write(path, text).map_err(|error| cannot_write(path, &error))
 }
 
-/// A new file, or standard output for `-`.
-pub(crate) fn create(path: &Path) -> Result<Box<dyn Write>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(BufWriter::new(io::stdout())));
+/// That of a page about a file.
+pub(crate) fn title(file: &Path, subject: impl Display) -> String {
+    format!("{}: {subject}", file.file_name().unwrap_or_default().display())
+}
+
+/// A new file, or standard output for `-`. The first error waits for [`Lines::finish`].
+pub(crate) struct Lines<'a> {
+    path: &'a Path,
+    output: BufWriter<Box<dyn Write>>,
+    outcome: io::Result<()>,
+}
+
+impl<'a> Lines<'a> {
+    pub(crate) fn create(path: &'a Path) -> Result<Self> {
+        let output: Box<dyn Write> = if path == Path::new("-") {
+            Box::new(io::stdout())
+        } else {
+            Box::new(File::create(path).map_err(|error| cannot_write(path, &error))?)
+        };
+        Ok(Self { path, output: BufWriter::new(output), outcome: Ok(()) })
     }
-    Ok(Box::new(BufWriter::new(File::create(path).map_err(|error| cannot_write(path, &error))?)))
+
+    pub(crate) fn write(&mut self, line: impl Display) {
+        if self.outcome.is_ok() {
+            self.outcome = writeln!(self.output, "{line}");
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> Result<()> {
+        match self.outcome.and_then(|()| self.output.flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(cannot_write(self.path, &error))
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 pub(crate) fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {

@@ -2,8 +2,8 @@
 
 use crate::cli::SystemArgs;
 use crate::drawing::DrawingArgs;
-use crate::output::{complain, say};
-use crate::verify::number;
+use crate::output::{complain, say, title};
+use crate::verify::{counted, number};
 use crate::{Result, VIOLATED};
 use clap::Args;
 use onehelm_lab::{Difference, Replay};
@@ -40,7 +40,7 @@ pub(crate) fn run(args: &ReplayArgs) -> Result<ExitCode> {
 
     let Replay { steps, stretches, .. } = replay;
     let mut summary = vec![match &replay.difference {
-        None => format!("The same decisions in all {} steps.", number(steps)),
+        None => format!("The same decisions in all {}.", counted(steps, "step")),
         Some(Difference { at, input, recorded, replayed }) => {
             format!(
                 "Step {} differs, {at} into the recording, on {input}.\n  recorded: {recorded}\n  replayed: {replayed}",
@@ -69,16 +69,11 @@ pub(crate) fn run(args: &ReplayArgs) -> Result<ExitCode> {
             "skipped_bytes": playback.skipped,
         }));
     } else {
-        if !replay.account.headlines.steps.is_empty() {
-            say(format_args!("{}\n", story(&replay.account.headlines)));
-        }
+        let headlines = replay.drawing.headlines.iter().filter(|trace| !trace.steps.is_empty());
+        headlines.for_each(|trace| say(format_args!("{}\n", story(trace))));
         summary.iter().for_each(say);
     }
-    let title = format!("{}: a replay", args.log.file_name().unwrap_or_default().display());
-    args.drawing.draw_account(
-        &title,
-        &summary.join("\n").lines().map(String::from).collect::<Vec<_>>(),
-        &replay.account,
-    )?;
+    let summary: Vec<_> = summary.iter().flat_map(|text| text.lines()).map(String::from).collect();
+    args.drawing.draw(&replay.drawing.page(&title(&args.log, "a replay"), &summary))?;
     Ok(if replay.difference.is_some() { ExitCode::from(VIOLATED) } else { ExitCode::SUCCESS })
 }

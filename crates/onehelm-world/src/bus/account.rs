@@ -2,7 +2,7 @@
 
 use super::Simulation;
 use super::timetable;
-use crate::flat::{self, Drawing};
+use crate::run::{self, Drawing};
 use onehelm_check::{Action, Value};
 use onehelm_core::bus::{Database, Event, Role};
 use onehelm_core::{Instant, ParticipantId};
@@ -56,7 +56,7 @@ impl<'a> Account<'a> {
     }
 }
 
-impl<'a> flat::Account<Simulation<'a>> for Account<'a> {
+impl<'a> run::Account<Simulation<'a>> for Account<'a> {
     fn note(&mut self, at: Instant, happening: Happening) {
         let bus = self.bus;
         let role =
@@ -86,7 +86,7 @@ impl<'a> flat::Account<Simulation<'a>> for Account<'a> {
     }
 
     /// It has the schedule before and after each of the first updates, or the one schedule if there was none.
-    fn finish(mut self) -> Drawing {
+    fn finish(mut self, _: Instant) -> Drawing {
         if self.drawing.timetables.is_empty() {
             self.drawing.timetables.push(timetable::at_the_start(self.bus));
         }

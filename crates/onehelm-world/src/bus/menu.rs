@@ -1,6 +1,7 @@
 //! What faults can be done to it, and how long it takes to get over them.
 
 use crate::flat::Menu;
+use crate::run::Pace;
 use onehelm_core::Span;
 use onehelm_core::link::Channel;
 use onehelm_core::pair::Side;
@@ -30,8 +31,6 @@ pub(super) fn menu(bus: &Bus) -> Menu {
     let [first, second] = Side::BOTH.map(Side::participant);
     Menu {
         faults: bus.faults.clone(),
-        processes: bus.all_ids().filter(|&who| bus.has_process(who)).collect(),
-        calm: calm(bus),
         // The masters are struck as often as all slaves together.
         victims: bus
             .all_ids()
@@ -47,5 +46,15 @@ pub(super) fn menu(bus: &Bus) -> Menu {
         whiles: [bus.time_of(2u8), bus.config.silence() * 2, settling(bus)],
         settling: settling(bus),
         acknowledged: Vec::new(),
+    }
+}
+
+pub(super) fn pace(bus: &Bus) -> Pace {
+    Pace {
+        beat: bus.config.cycle,
+        detection: bus.config.silence(),
+        settling: settling(bus),
+        calm: calm(bus),
+        ordeal: calm(bus) * 100,
     }
 }

@@ -3,8 +3,9 @@
 use super::Account;
 use super::watch::Watch;
 use super::{Breach, Happening, Observer, applications};
-use crate::flat::{Menu, Network, Outgoing, Tally, World, encoded};
-use crate::sim::Clock;
+use crate::clock::Clock;
+use crate::flat::{Network, encoded};
+use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_core::bus::{
     self, Command, Database, Effect, Event, Input, Member, Message, Role, SlaveId, Standing, To,
     Trigger,
@@ -258,26 +259,28 @@ impl<'a> World for Simulation<'a> {
         breach.in_words()
     }
 
-    fn menu(&self) -> Menu {
-        super::menu::menu(self.bus)
+    fn roster(&self) -> &dyn Roster {
+        self.bus
+    }
+
+    fn pace(&self) -> Pace {
+        super::menu::pace(self.bus)
+    }
+
+    fn mischief(&self, seed: u64, from: Span) -> Cues {
+        super::menu::menu(self.bus).mischief(seed, from)
     }
 
     fn account(&self, zero: Instant) -> Self::Account {
         Account::new(self.bus, zero)
     }
 
-    fn open_end(&mut self, from: Instant) {
-        self.wishes_from = from;
+    fn prepare(&mut self, _: Instant, random_from: Instant) {
+        self.wishes_from = random_from;
     }
 
-    fn next_event(&self) -> Instant {
-        let timer = self.next_timer().map(|(at, _)| at);
-        timer
-            .into_iter()
-            .chain(self.network.next_arrival())
-            .min()
-            .unwrap_or(Instant::NEVER)
-            .max(self.now)
+    fn now(&self) -> Instant {
+        self.now
     }
 
     fn run_until(&mut self, end: Instant, observer: Observer) {
@@ -326,8 +329,24 @@ impl<'a> World for Simulation<'a> {
         }
     }
 
-    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
+    fn tally(&self) -> Tally {
+        self.watch.tally.clone()
+    }
+
+    fn breach(&self) -> Option<(Instant, Breach)> {
+        self.watch.breach
+    }
+}
+
+impl Hospitable for Simulation<'_> {
+    fn next_event(&self) -> Instant {
+        let timer = self.next_timer().map(|(at, _)| at);
+        timer
+            .into_iter()
+            .chain(self.network.next_arrival())
+            .min()
+            .unwrap_or(Instant::NEVER)
+            .max(self.now)
     }
 
     fn make_remote(&mut self, who: ParticipantId) {

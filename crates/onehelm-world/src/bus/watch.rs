@@ -3,7 +3,7 @@
 use super::applications::FORGERY;
 use super::history::{Breach, History};
 use super::settling;
-use crate::flat::Tally;
+use crate::run::Tally;
 use onehelm_core::bus::{Agenda, Cycle, Database, Event, Name, Role, SlaveId};
 use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::{Bus, Change, Fault, Roster};

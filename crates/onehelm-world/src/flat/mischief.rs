@@ -1,5 +1,6 @@
 //! An endless series of faults within `[faults]`, each mended after a while.
 
+use crate::run::Cues;
 use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
 use onehelm_system::{Change, Fault, FaultKind, Faults, Harm, Traffic};
@@ -9,28 +10,24 @@ use std::collections::BTreeMap;
 const MOST_AT_ONCE: u32 = 16;
 
 /// What can be done to a system.
-pub struct Menu {
-    pub(crate) faults: Faults,
-    /// Who has a process to start.
-    pub(crate) processes: Vec<ParticipantId>,
+pub(crate) struct Menu {
+    pub faults: Faults,
     /// Whose processes can be struck.
-    pub(crate) victims: Vec<ParticipantId>,
+    pub victims: Vec<ParticipantId>,
     /// Senders and receivers between which messages can come to harm.
-    pub(crate) ways: Vec<[ParticipantId; 2]>,
+    pub ways: Vec<[ParticipantId; 2]>,
     /// What one `link` fault can cut.
-    pub(crate) links: Vec<Traffic>,
+    pub links: Vec<Traffic>,
     /// A fault is as often over within each of these.
-    pub(crate) whiles: [Span; 3],
+    pub whiles: [Span; 3],
     /// How long the system takes to start, or to get over one.
     pub settling: Span,
-    /// Long enough for all that follows from one.
-    pub calm: Span,
     /// Whom an operator acknowledges meanwhile.
-    pub(crate) acknowledged: Vec<ParticipantId>,
+    pub acknowledged: Vec<ParticipantId>,
 }
 
 /// Each fault that may be in force has a lane, in which the next strikes only once the system has settled.
-pub(super) struct Mischief {
+struct Mischief {
     menu: Menu,
     rng: fastrand::Rng,
     /// By time and order of planning. None is a lane's next fault.
@@ -39,8 +36,14 @@ pub(super) struct Mischief {
     last_fault: Option<Span>,
 }
 
+impl Menu {
+    pub(crate) fn mischief(self, seed: u64, from: Span) -> Cues {
+        Box::new(Mischief::new(self, seed, from))
+    }
+}
+
 impl Mischief {
-    pub(super) fn new(menu: Menu, seed: u64, from: Span) -> Self {
+    fn new(menu: Menu, seed: u64, from: Span) -> Self {
         let rng = fastrand::Rng::with_seed(!seed);
         let mut mischief =
             Self { menu, rng, agenda: BTreeMap::new(), planned: 0, last_fault: None };

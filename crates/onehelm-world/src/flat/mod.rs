@@ -2,16 +2,9 @@
 
 mod mischief;
 mod network;
-mod tally;
-mod trial;
-mod world;
 
-pub use mischief::Menu;
+pub(crate) use mischief::Menu;
 pub(crate) use network::Network;
-pub use tally::Tally;
-pub(crate) use trial::conclude;
-pub use trial::{EPOCH, Failure, Trial, usual_duration};
-pub use world::{Account, Drawing, Observer, Outgoing, World};
 
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Sink};
 

@@ -1,7 +1,7 @@
 //! What happens in a run, and the same as a trace to be told or drawn.
 
 use super::Simulation;
-use crate::flat::{self, Drawing};
+use crate::run::{self, Drawing};
 use onehelm_check::{Action, Sent, Value};
 use onehelm_core::quasi::{Event, Role, Values};
 use onehelm_core::{Instant, ParticipantId};
@@ -64,7 +64,7 @@ impl<'a> Account<'a> {
     }
 }
 
-impl<'a> flat::Account<Simulation<'a>> for Account<'a> {
+impl<'a> run::Account<Simulation<'a>> for Account<'a> {
     fn note(&mut self, at: Instant, happening: Happening) {
         let (system, mut changes) = (self.system, Vec::new());
         let mut role = |who: ParticipantId, role: &str| {
@@ -114,7 +114,7 @@ impl<'a> flat::Account<Simulation<'a>> for Account<'a> {
         self.drawing.add([self.zero, at], action, changes);
     }
 
-    fn finish(self) -> Drawing {
+    fn finish(self, _: Instant) -> Drawing {
         self.drawing
     }
 }

@@ -1,6 +1,7 @@
 //! What faults can be done to it, and how long it takes to get over them.
 
 use crate::flat::Menu;
+use crate::run::Pace;
 use onehelm_core::Span;
 use onehelm_system::quasi::Origin;
 use onehelm_system::{Quasi, Roster};
@@ -29,8 +30,6 @@ pub(super) fn menu(system: &Quasi) -> Menu {
     let victims = if members.is_empty() { system.all_ids().collect() } else { members };
     Menu {
         faults: system.faults.clone(),
-        processes: system.all_ids().filter(|&who| system.has_process(who)).collect(),
-        calm: calm(system),
         ways: victims
             .iter()
             .flat_map(|&from| system.readers_of(Origin::Unit(from)).map(move |(to, _)| [from, to]))
@@ -40,5 +39,15 @@ pub(super) fn menu(system: &Quasi) -> Menu {
         settling: settling(system),
         victims,
         acknowledged,
+    }
+}
+
+pub(super) fn pace(system: &Quasi) -> Pace {
+    Pace {
+        beat: system.longest_period(),
+        detection: settling(system) / 2,
+        settling: settling(system),
+        calm: calm(system),
+        ordeal: calm(system) * 100,
     }
 }

@@ -4,7 +4,8 @@ use super::Account;
 use super::sensors::Sensors;
 use super::watch::{Breach, Watch};
 use super::{Happening, Observer, falsify, settling};
-use crate::flat::{Menu, Network, Outgoing, Tally, World, encoded};
+use crate::flat::{Network, encoded};
+use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_controller::Station;
 use onehelm_core::pair::Command;
 use onehelm_core::quasi::{Effect, Event, Input, Message, Role, Values};
@@ -215,22 +216,24 @@ impl<'a> World for Simulation<'a> {
         breach.in_words()
     }
 
-    fn menu(&self) -> Menu {
-        super::menu::menu(self.system)
+    fn roster(&self) -> &dyn Roster {
+        self.system
+    }
+
+    fn pace(&self) -> Pace {
+        super::menu::pace(self.system)
+    }
+
+    fn mischief(&self, seed: u64, from: Span) -> Cues {
+        super::menu::menu(self.system).mischief(seed, from)
     }
 
     fn account(&self, zero: Instant) -> Self::Account {
         Account::new(self.system, zero)
     }
 
-    fn next_event(&self) -> Instant {
-        self.next_tick()
-            .map(|(at, _)| at)
-            .into_iter()
-            .chain(self.network.next_arrival())
-            .min()
-            .unwrap_or(Instant::NEVER)
-            .max(self.now)
+    fn now(&self) -> Instant {
+        self.now
     }
 
     fn run_until(&mut self, end: Instant, observer: Observer) {
@@ -285,8 +288,24 @@ impl<'a> World for Simulation<'a> {
         }
     }
 
-    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
+    fn tally(&self) -> Tally {
+        self.watch.tally.clone()
+    }
+
+    fn breach(&self) -> Option<(Instant, Breach)> {
+        self.watch.breach
+    }
+}
+
+impl Hospitable for Simulation<'_> {
+    fn next_event(&self) -> Instant {
+        self.next_tick()
+            .map(|(at, _)| at)
+            .into_iter()
+            .chain(self.network.next_arrival())
+            .min()
+            .unwrap_or(Instant::NEVER)
+            .max(self.now)
     }
 
     fn make_remote(&mut self, who: ParticipantId) {

@@ -3,7 +3,7 @@
 //! It counts `jobs`, `preemptions`, `deviations` from that program's outputs, `reads` of another task's value,
 //! and the `age_us` of those since the release of the job whose inputs they reflect.
 
-use crate::flat::{self, EPOCH, Failure, Tally};
+use crate::run::{EPOCH, Failure, Tally, conclude};
 use onehelm_check::{Action, Trace, TraceStep, Value};
 use onehelm_core::Span;
 use onehelm_lustre::{Cell, Dice, Machine};
@@ -178,8 +178,9 @@ pub fn run_tasks(
     while run.now <= duration && !is_called_off() && run.release() {
         run.work();
     }
-    flat::conclude(
-        (run.tally, run.breach.map(|(at, breach)| (EPOCH + at, breach))),
+    conclude(
+        run.tally,
+        run.breach.map(|(at, breach)| (EPOCH + at, breach)),
         seed,
         [EPOCH, EPOCH + run.now.min(duration)],
     )

@@ -2,7 +2,7 @@
 //!
 //! It counts `ticks`, `changes` of a voter's outputs, `takeovers` by a second pair and `alarms`.
 
-use crate::flat::Tally;
+use crate::run::Tally;
 use onehelm_core::pair::Command;
 use onehelm_core::quasi::{Role, Unit, Values};
 use onehelm_core::{Instant, ParticipantId};

@@ -1,7 +1,7 @@
 //! What happens in a run, and the same as a trace to be told or drawn.
 
 use super::Simulation;
-use crate::flat::{self, Drawing};
+use crate::run::{self, Drawing};
 use onehelm_check::{Action, Sent, Value};
 use onehelm_core::replica::{Event, Fate};
 use onehelm_core::{Instant, ParticipantId, Span};
@@ -82,7 +82,7 @@ impl Account {
     }
 }
 
-impl flat::Account<Simulation> for Account {
+impl run::Account<Simulation> for Account {
     fn note(&mut self, at: Instant, happening: Happening) {
         let system = &*self.system.clone();
         let role = |who: ParticipantId, role: &str| (3 * who.index(), Value::Text(role.into()));
@@ -144,7 +144,7 @@ impl flat::Account<Simulation> for Account {
         self.drawing.add([self.zero, at], action, changes);
     }
 
-    fn finish(self) -> Drawing {
+    fn finish(self, _: Instant) -> Drawing {
         self.drawing
     }
 }

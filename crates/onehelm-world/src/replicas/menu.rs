@@ -1,9 +1,10 @@
 //! What faults can be done to it, and how long it takes to get over them.
 
 use crate::flat::Menu;
+use crate::run::Pace;
 use onehelm_core::Span;
 use onehelm_core::pair::Rejoin;
-use onehelm_system::{Replicas, Roster};
+use onehelm_system::Replicas;
 
 /// How long it takes at most until replicas that have started are all active.
 pub fn settling(system: &Replicas) -> Span {
@@ -23,8 +24,6 @@ pub(super) fn menu(system: &Replicas) -> Menu {
         .flat_map(|(source, &from)| system.receivers_of(source).map(move |to| [from, to]));
     Menu {
         faults: system.faults.clone(),
-        processes: system.all_ids().filter(|&who| system.has_process(who)).collect(),
-        calm: calm(system),
         ways: streams.chain(to_peers).filter(|[from, to]| from != to).collect(),
         links: Vec::new(),
         whiles: [config.wait, config.beat * 10, system.longest_period() * 4],
@@ -35,5 +34,15 @@ pub(super) fn menu(system: &Replicas) -> Menu {
             Vec::new()
         },
         victims: replicas,
+    }
+}
+
+pub(super) fn pace(system: &Replicas) -> Pace {
+    Pace {
+        beat: system.config.beat,
+        detection: system.config.wait + system.config.beat * 2,
+        settling: settling(system),
+        calm: calm(system),
+        ordeal: calm(system) * 100,
     }
 }

@@ -3,7 +3,8 @@
 use super::Account;
 use super::watch::{Breach, Watch};
 use super::{Deed, Happening, Observer, step};
-use crate::flat::{Menu, Network, Outgoing, Tally, World};
+use crate::flat::Network;
+use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_controller::{Blueprint, Responder};
 use onehelm_core::pair::Command;
 use onehelm_core::replica::{Delivery, Input, Member, Message, Outlook, Role};
@@ -270,18 +271,24 @@ impl World for Simulation {
         breach.in_words()
     }
 
-    fn menu(&self) -> Menu {
-        super::menu::menu(&self.system)
+    fn roster(&self) -> &dyn Roster {
+        &*self.system
+    }
+
+    fn pace(&self) -> Pace {
+        super::menu::pace(&self.system)
+    }
+
+    fn mischief(&self, seed: u64, from: Span) -> Cues {
+        super::menu::menu(&self.system).mischief(seed, from)
     }
 
     fn account(&self, zero: Instant) -> Self::Account {
         Account::new(self.system.clone(), zero)
     }
 
-    fn next_event(&self) -> Instant {
-        let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
-        let others = [self.network.next_arrival(), self.sendings.keys().next().map(|key| key.0)];
-        timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
+    fn now(&self) -> Instant {
+        self.now
     }
 
     fn run_until(&mut self, end: Instant, observer: Observer) {
@@ -326,7 +333,7 @@ impl World for Simulation {
         match change {
             Change::Heal => {
                 let system = self.system.clone();
-                for who in system.all_ids().filter(|&who| system.has_process(who)) {
+                for who in system.processes() {
                     let Host { member, is_remote, .. } = &self.hosts[who.index()];
                     if member.is_none() && !is_remote {
                         self.apply(Change::Start(who), observer)
@@ -349,8 +356,20 @@ impl World for Simulation {
         }
     }
 
-    fn findings(&self) -> (Tally, Option<(Instant, Breach)>) {
-        (self.watch.tally.clone(), self.watch.breach)
+    fn tally(&self) -> Tally {
+        self.watch.tally.clone()
+    }
+
+    fn breach(&self) -> Option<(Instant, Breach)> {
+        self.watch.breach
+    }
+}
+
+impl Hospitable for Simulation {
+    fn next_event(&self) -> Instant {
+        let timers = self.system.all_ids().filter_map(|who| self.deadline(who));
+        let others = [self.network.next_arrival(), self.sendings.keys().next().map(|key| key.0)];
+        timers.chain(others.into_iter().flatten()).min().unwrap_or(Instant::NEVER).max(self.now)
     }
 
     fn make_remote(&mut self, who: ParticipantId) {

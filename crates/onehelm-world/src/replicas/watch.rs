@@ -3,7 +3,7 @@
 //! It counts each [`Fate`] by its name, and `published`, `compared` (deliveries held against another replica's),
 //! `disagreements`, `silences` and `joins`.
 
-use crate::flat::Tally;
+use crate::run::Tally;
 use onehelm_core::replica::{Event, Fate, Method, Role};
 use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::{Replicas, Roster};

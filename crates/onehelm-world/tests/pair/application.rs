@@ -2,13 +2,12 @@
 
 use crate::proofs::{NOTHING, violated, violated_in};
 use crate::systems::{scenario, tank};
-use crate::trials::{tally, trial};
+use crate::trials::tally;
 use onehelm_check::{Options, check};
 use onehelm_controller::{Blueprint, Controller, Cycle, OldState};
 use onehelm_system::System;
-use onehelm_world::{
-    Breach, ControllerModel, GateModel, Happening, ReplicationModel, Tally, Trial,
-};
+use onehelm_world::pair::{Breach, ControllerModel, GateModel, ReplicationModel, Run, pace};
+use onehelm_world::run::{Tally, Trial};
 use serde::{Deserialize, Serialize};
 
 const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', \
@@ -57,7 +56,7 @@ impl<const LIMIT: u8> Controller for Alarm<LIMIT> {
 }
 
 fn run(system: &System, script: &str, seeds: u64) -> Tally {
-    tally(trial(system, &scenario(script, system)), 0..seeds)
+    tally(system, &scenario(script, system), 0..seeds)
 }
 
 #[test]
@@ -83,8 +82,9 @@ fn the_search_and_the_simulator_both_find_a_controller_that_is_unsafe() {
         let outcome =
             check(&ControllerModel::new(blueprint, application).unwrap(), &Options::default());
         let steps = outcome.violations.first().map(|violation| violation.trace.steps.len());
-        let trial = Trial { controller: Some(blueprint), ..trial(&system, &calm) };
-        (steps, trial.run(1, &mut |_, _: Happening| {}).1.map(|failure| failure.breach))
+        let (trial, run) =
+            (Trial::usual(&calm, pace(&system)), Run::new(&system, Some(blueprint), 1));
+        (steps, trial.failure(run, 1).map(|failure| failure.breach))
     };
     assert_eq!(verdicts(Blueprint::of::<Alarm<3>>()), (None, None));
     assert_eq!(verdicts(Blueprint::of::<Alarm<4>>()), (Some(4), Some(Breach::ControllerIsSafe)));
@@ -105,7 +105,7 @@ fn random_faults_of_every_kind_breach_nothing() {
     for policy in ["refuse", "resume", "reset"] {
         let system = tank(&[EVERY_KIND, "faults.max=3", &format!("application.stale={policy}")]);
         let tally = run(&system, "anything", 20);
-        assert!(tally.failures == 0 && tally.cycles > 2_000, "{policy}: {tally:?}");
+        assert!(tally.get("failures") == 0 && tally.get("cycles") > 2_000, "{policy}: {tally:?}");
     }
 }
 
@@ -120,6 +120,6 @@ fn only_a_backup_that_has_lagged_goes_on_from_stale_state() {
         ("0ms lag dcn2; 300ms crash dcn1; 1s heal", 10),
     ] {
         let tally = run(&system, script, 10);
-        assert_eq!((tally.failures, tally.stale_resumptions), (0, stale), "{script}");
+        assert_eq!((tally.get("failures"), tally.get("stale_resumptions")), (0, stale), "{script}");
     }
 }

@@ -3,7 +3,7 @@
 use crate::systems::{one_network, published, scenario, system, three_networks};
 use onehelm_check::{Model, Options, Outcome, Verdict, check};
 use onehelm_system::System;
-use onehelm_world::{Happening, PairModel, Trial, harden};
+use onehelm_world::pair::{PairModel, harden};
 
 pub(crate) const SLOW: &str = "pair.heartbeat=20ms";
 pub(crate) const NOTHING: [&str; 0] = [];
@@ -113,7 +113,7 @@ fn a_counterexample_is_a_scenario_that_fails_again_and_that_a_lease_survives() {
     options.threads = std::num::NonZeroUsize::new(1);
     let outcome = check(&model, &options);
     let explanation = model.explain(&outcome.violations[0].trace);
-    let last = explanation.account.headlines.steps.last().unwrap();
+    let last = explanation.drawing.headlines.as_ref().unwrap().steps.last().unwrap();
     assert!(last.action.notes[0].starts_with("is primary in term 2"), "{last:?}");
 
     let script = explanation.scenario.to_text(&published(&[]));
@@ -122,17 +122,8 @@ fn a_counterexample_is_a_scenario_that_fails_again_and_that_a_lease_survives() {
     assert_eq!(violated_under(&script, system(&[SLOW])), NOTHING);
 
     let hardened = harden(&published(&[]), explanation.scenario);
-    let failures_of_20 = |system: &System| {
-        let (scenario, is_called_off) = (&hardened, &|| false);
-        let trial = Trial {
-            controller: None,
-            system,
-            scenario,
-            duration: Trial::usual_duration(system, scenario),
-            is_called_off,
-        };
-        (0..20).filter(|&seed| trial.run(seed, &mut |_, _: Happening| {}).1.is_some()).count()
-    };
+    let failures_of_20 =
+        |system: &System| crate::trials::tally(system, &hardened, 0..20).get("failures");
     assert!(failures_of_20(&published(&["check.delays=any", "check.clocks=any"])) >= 15);
     assert_eq!(failures_of_20(&system(&[SLOW])), 0);
 }

@@ -4,7 +4,7 @@ use crate::proofs::{NOTHING, SLOW, is_dual, violated_in, violated_under};
 use crate::systems::{one_network, system, tank};
 use onehelm_core::pair::{Rule, Sabotage};
 use onehelm_system::System;
-use onehelm_world::{GateModel, ReplicationModel};
+use onehelm_world::pair::{GateModel, ReplicationModel};
 
 /// The same search must pass with the rule in place.
 #[track_caller]

@@ -3,7 +3,7 @@
 use onehelm_core::pair::{Command, Event, Member, Node, Refusal, Role};
 use onehelm_core::{Instant, ParticipantId, Span};
 use onehelm_system::{Change, Roster, System};
-use onehelm_world::{Breach, Happening, Observer, Simulation};
+use onehelm_world::pair::{Breach, Happening, Observer, Simulation};
 
 pub(crate) const DCN1: &str = "dcn1";
 pub(crate) const DCN2: &str = "dcn2";

@@ -4,7 +4,7 @@ use crate::proofs::{NOTHING, SLOW, is_dual, violated, violated_in};
 use crate::systems::{ms, one_network, published, system};
 use onehelm_core::Span;
 use onehelm_system::System;
-use onehelm_world::{PairModel, Timing};
+use onehelm_world::pair::{PairModel, Timing};
 
 const FINE: [&str; 4] = ["check.step=1ms", "check.start=settled", "faults.max=1", "check.races=1"];
 

@@ -3,21 +3,13 @@
 use crate::systems::{ms, published, scenario, system};
 use onehelm_core::Instant;
 use onehelm_system::{Change, Scenario, System};
-use onehelm_world::{Breach, Chronicle, Happening, Tally, Timing, Trial};
+use onehelm_world::pair::{Breach, Happening, Run, Timing, pace};
+use onehelm_world::run::{Account, Tally, Trial, World};
 
-pub(crate) fn trial<'a>(system: &'a System, scenario: &'a Scenario) -> Trial<'a> {
-    Trial {
-        system,
-        scenario,
-        duration: Trial::usual_duration(system, scenario),
-        is_called_off: &|| false,
-        controller: None,
-    }
-}
-
-pub(crate) fn tally(trial: Trial, seeds: std::ops::Range<u64>) -> Tally {
+pub(crate) fn tally(system: &System, scenario: &Scenario, seeds: std::ops::Range<u64>) -> Tally {
+    let trial = Trial::usual(scenario, pace(system));
     seeds.fold(Tally::default(), |sum, seed| {
-        sum.merge(&trial.run(seed, &mut |_, _: Happening| {}).0)
+        sum.merge(&trial.run(&mut Run::new(system, None, seed), seed, &mut |_, _| {}).0)
     })
 }
 
@@ -29,8 +21,8 @@ fn a_seed_gives_one_run() {
     let anything = scenario("anything", &system);
     let run = |seed| {
         let mut happenings = Vec::new();
-        let trial = Trial { duration: ms(3_000), ..trial(&system, &anything) };
-        trial.run(seed, &mut |at, happening: Happening| {
+        let trial = Trial { duration: ms(3_000), ..Trial::usual(&anything, pace(&system)) };
+        trial.run(&mut Run::new(&system, None, seed), seed, &mut |at, happening: Happening| {
             happenings.push(format!("{at:?} {happening:?}"))
         });
         happenings
@@ -43,8 +35,10 @@ fn random_faults_keep_within_the_table() {
     let system = system(&["faults={max=2, kinds=['switch', 'pause'], min_interval='40ms'}"]);
     let anything = scenario("anything", &system);
     let (mut in_force, mut most, mut last) = (0, 0, Instant::default());
-    let (tally, _) =
-        trial(&system, &anything).run(1, &mut |at, happening: Happening| match happening {
+    let (tally, _) = Trial::usual(&anything, pace(&system)).run(
+        &mut Run::new(&system, None, 1),
+        1,
+        &mut |at, happening: Happening| match happening {
             Happening::Change(
                 Change::Break(onehelm_system::Fault::Switch(..)) | Change::Pause(_),
             ) => {
@@ -57,8 +51,9 @@ fn random_faults_keep_within_the_table() {
                 assert!(matches!(change, Change::Start(_)) && last == Instant::default())
             }
             _ => {}
-        });
-    assert!(most == 2 && tally.faults > 50, "{most} at once, of {}", tally.faults);
+        },
+    );
+    assert!(most == 2 && tally.get("faults") > 50, "{most} at once, of {}", tally.get("faults"));
 }
 
 #[test]
@@ -67,9 +62,11 @@ fn a_lease_withstands_thousands_of_faults_and_ping_those_it_states() {
         ["pair.arbitration=ping", "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause']"];
     for settings in [&[EVERY_KIND][..], &stated] {
         let system = system(&[settings, &["faults.max=6", "pair.max_drift_ppm=50000"]].concat());
-        let tally = tally(trial(&system, &scenario("anything", &system)), 0..30);
+        let tally = tally(&system, &scenario("anything", &system), 0..30);
         assert!(
-            tally.failures == 0 && tally.faults > 2_000 && tally.takeovers_us.count() > 100,
+            tally.get("failures") == 0
+                && tally.get("faults") > 2_000
+                && tally.takeovers_us.count() > 100,
             "{tally:?}"
         );
     }
@@ -78,33 +75,35 @@ fn a_lease_withstands_thousands_of_faults_and_ping_those_it_states() {
 #[test]
 fn a_takeover_is_timed_from_the_crash_and_counts_as_unavailable() {
     let system = system(&[]);
-    let tally = tally(trial(&system, &scenario("25ms crash dcn1", &system)), 0..200);
+    let tally = tally(&system, &scenario("25ms crash dcn1", &system), 0..200);
     let [fastest, slowest] = [0.0, 1.0].map(|share| tally.takeovers_us.quantile(share).unwrap());
-    assert_eq!((tally.runs, tally.faults, tally.takeovers_us.count()), (200, 200, 200));
+    assert_eq!(
+        (tally.get("runs"), tally.get("faults"), tally.takeovers_us.count()),
+        (200, 200, 200)
+    );
     assert!(
         ms(20) <= fastest && fastest + ms(8) < slowest && slowest <= Timing::of(&system).takeover,
         "{fastest} {slowest}"
     );
     assert!(
-        (fastest * 200).nanos() / 1_000 <= tally.unavailable_us
-            && tally.unavailable_us <= (slowest * 200).nanos() / 1_000
+        (fastest * 200).nanos() / 1_000 <= tally.get("unavailable_us")
+            && tally.get("unavailable_us") <= (slowest * 200).nanos() / 1_000
     );
 
-    let calm = self::tally(trial(&system, &scenario("25ms fail a1", &system)), 0..200);
-    assert_eq!((calm.availability(), calm.takeovers_us.count()), (1.0, 0));
+    let calm = self::tally(&system, &scenario("25ms fail a1", &system), 0..200);
+    assert_eq!((calm.availability(), calm.takeovers_us.count()), (Some(1.0), 0));
 }
 
 #[test]
 fn a_failure_shrinks_to_the_faults_that_matter() {
     let system = published(&["check.delays=any", "check.clocks=any"]);
     let anything = scenario("anything", &system);
-    let long = trial(&system, &anything);
+    let long = Trial::usual(&anything, pace(&system));
+    let open = |seed| Run::new(&system, None, seed);
     let failure = (0..200)
-        .find_map(|seed| {
-            long.run(seed, &mut |_, _: Happening| {}).1.filter(|failure| failure.at > ms(5_000))
-        })
+        .find_map(|seed| long.failure(open(seed), seed).filter(|failure| failure.at > ms(5_000)))
         .unwrap();
-    let (small, again) = long.shrink(failure).unwrap();
+    let (small, again) = long.shrink(open, failure).unwrap();
     assert_eq!(
         (small.cues.len(), again.breach),
         (2, Breach::NoDualPrimary),
@@ -113,17 +112,21 @@ fn a_failure_shrinks_to_the_faults_that_matter() {
     );
 
     let reread = scenario(&small.to_text(&system), &system);
-    assert_eq!(trial(&system, &reread).run(again.seed, &mut |_, _: Happening| {}).1, Some(again));
+    assert_eq!(
+        Trial::usual(&reread, pace(&system)).failure(open(again.seed), again.seed),
+        Some(again)
+    );
 }
 
 #[test]
 fn the_account_of_a_long_run_is_bounded_and_keeps_its_end() {
     let system = system(&[]);
     let anything = scenario("anything", &system);
-    let long = Trial { duration: ms(300_000), ..trial(&system, &anything) };
-    let mut chronicle = Chronicle::new(&system, long.zero());
-    let (tally, _) = long.run(1, &mut chronicle);
-    let steps = chronicle.finish(long.end_of(&tally)).trace.steps;
+    let long = Trial { duration: ms(300_000), ..Trial::usual(&anything, pace(&system)) };
+    let mut run = Run::new(&system, None, 1);
+    let mut chronicle = run.account(long.zero(&run));
+    long.run(&mut run, 1, &mut |at, happening| chronicle.note(at, happening));
+    let steps = chronicle.finish(run.now()).trace.steps;
     assert_eq!(steps.len(), 20_000);
     assert!(steps.is_sorted_by_key(|step| step.time) && steps[19_999].time > ms(299_900).nanos());
 }

@@ -7,7 +7,8 @@ mod page;
 mod summary;
 mod tank;
 
-use crate::lab::stage::{Cast, Halt, Played, Stage, scratch_dir};
+use crate::lab::cast::{Cast, scratch_dir};
+use crate::lab::stage::{Halt, Played, Stage};
 use crate::output::{say, write};
 use crate::units::parse_listening;
 use crate::{INCOMPLETE, Result, VIOLATED};
@@ -17,7 +18,7 @@ use onehelm_lab::monotonic_ns;
 use onehelm_runtime::control::{self, Request};
 use onehelm_runtime::web;
 use onehelm_source::Diagnostic;
-use onehelm_system::Change;
+use onehelm_system::{Change, System};
 use page::Page;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::ExitCode;
@@ -132,20 +133,24 @@ pub(crate) fn run(args: &DemoArgs) -> Result<ExitCode> {
         controller: None,
         options: &["--in-demo"],
         keeps_account: false,
-        is_narrated: !args.json,
     };
     // Nobody is there to acknowledge a node, should this machine stall at the wrong moment.
     let settings =
         [format!("device.tank.address={}", tank.address), "application.stale=resume".into()];
-    let mut stage = Stage::new(&file, &settings, dir, &cast)?;
+    let (any, setup) = cast.prepare(&file, &settings, dir.path())?;
+    let system = any.clone().into_pair()?;
     let address = listener.local_addr().map_err(cannot_run)?;
-    let page = Page::serve(listener, &mut stage, tank.clone()).map_err(cannot_run)?;
-    stage.print(format_args!("Watch it at http://{address}/\n"));
+    let (played, writes, summary) = std::thread::scope(|scope| {
+        let mut stage = Stage::open(scope, &any, setup, !args.json)?;
+        let page = Page::serve(listener, &system, &mut stage, tank.clone()).map_err(cannot_run)?;
+        stage.print(format_args!("Watch it at http://{address}/\n"));
 
-    let mut scenes = Vec::new();
-    let played = play(&mut stage, &page, Duration::from_secs(args.seconds.into()), &mut scenes);
-    let writes = tank.writes();
-    let summary = Summary::new(scenes, &stage.close().1, writes);
+        let mut scenes = Vec::new();
+        let played =
+            play(&mut stage, &system, &page, Duration::from_secs(args.seconds.into()), &mut scenes);
+        let writes = tank.writes();
+        Result::Ok((played, writes, Summary::new(scenes, &stage.close().1, writes)))
+    })?;
     if args.json {
         say(summary.as_json())
     } else {
@@ -166,9 +171,9 @@ fn await_redundancy(stage: &mut Stage) -> Played<String> {
     let primary = stage.watch_for(PATIENCE, |stage| {
         let statuses = stage
             .system
-            .ids()
+            .all_ids()
             .take(2)
-            .filter_map(|id| control::ask(&stage.system, id, Request::Status).ok()?.status);
+            .filter_map(|id| control::ask(stage.system, id, Request::Status).ok()?.status);
         let ready: Vec<_> =
             statuses.filter(|status| status.lack_of_redundancy().is_none()).collect();
         ready
@@ -183,8 +188,14 @@ fn await_redundancy(stage: &mut Stage) -> Played<String> {
     Ok(primary.ok_or(Diagnostic::error(cause))?)
 }
 
-fn play(stage: &mut Stage, page: &Page, length: Duration, scenes: &mut Vec<Scene>) -> Played<()> {
-    let (end, pair) = (Instant::now() + length, &stage.system.pair);
+fn play(
+    stage: &mut Stage,
+    system: &System,
+    page: &Page,
+    length: Duration,
+    scenes: &mut Vec<Scene>,
+) -> Played<()> {
+    let (end, pair) = (Instant::now() + length, &system.pair);
     stage.print(format_args!(
         "Two nodes, four witnesses and a gate, each a real process, on emulated switches.\n\
          A PID loop holds the level of a simulated tank, which is a Modbus device behind the gate.\n\
@@ -210,15 +221,14 @@ fn play(stage: &mut Stage, page: &Page, length: Duration, scenes: &mut Vec<Scene
             mishap.name().to_uppercase(),
             mishap.story(&primary)
         ));
-        let changes =
-            mishap.changes(&primary).into_iter().map(|text| Change::parse(&text, &stage.system));
-        let struck_ns = stage.lab.apply_all(&changes.collect::<Result<Vec<_>>>()?)?;
+        let changes = mishap.changes(&primary).into_iter().map(|text| Change::parse(&text, system));
+        let struck_ns = stage.lab.apply(&changes.collect::<Result<Vec<_>>>()?)?;
         page.mark(mishap.name(), mishap.switches());
         stage.watch_until(Instant::now() + SHORTEST_FAULT.max(slot / 3))?;
         scenes.push(Scene { fault: mishap.name(), struck_ns, mended_ns: monotonic_ns() });
 
         stage.announce(mishap.remedy(&primary));
-        stage.lab.apply(Change::Heal)?;
+        stage.lab.apply(&[Change::Heal])?;
         page.heal();
         await_redundancy(stage)?;
         stage.watch_until(start + slot)?;

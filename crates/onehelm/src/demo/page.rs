@@ -40,9 +40,13 @@ fn push_within<T>(list: &mut Vec<T>, most: usize, item: T) {
 }
 
 impl Page {
-    pub(super) fn serve(listener: TcpListener, stage: &mut Stage, tank: Tank) -> io::Result<Self> {
-        let (page, system) =
-            (Self { board: Arc::default(), zero_ns: stage.opened_ns }, &stage.system);
+    pub(super) fn serve(
+        listener: TcpListener,
+        system: &System,
+        stage: &mut Stage,
+        tank: Tank,
+    ) -> io::Result<Self> {
+        let page = Self { board: Arc::default(), zero_ns: stage.opened_ns };
         page.board().trend = Trend {
             title: "The tank, in percent".into(),
             curves: ["level", "valve", "setpoint"].map(String::from).into(),

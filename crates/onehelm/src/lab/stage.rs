@@ -1,22 +1,18 @@
 //! A lab with a running commentary, for `lab` and `demo`.
 
+use super::commentary::comment_on;
 use crate::output::say;
-use crate::{Result, init, signals};
-use onehelm_controller::Blueprint;
+use crate::{Result, signals};
 use onehelm_core::ParticipantId;
-use onehelm_lab::{Lab, Record, Setup, Timeline, monotonic_ns};
+use onehelm_lab::{Findings, Lab, Record, Setup, Timeline, monotonic_ns};
 use onehelm_report::inert;
 use onehelm_source::Diagnostic;
-use onehelm_system::{AnySystem, Change, Roster, System};
-use onehelm_world::Account;
+use onehelm_system::{AnySystem, Change, Roster};
 use std::fmt::Display;
-use std::net::SocketAddr;
-use std::path::Path;
-use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::Scope;
 use std::time::{Duration, Instant};
-use tempfile::TempDir;
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -34,25 +30,9 @@ impl From<Diagnostic> for Halt {
 
 pub(crate) type Played<T> = std::result::Result<T, Halt>;
 
-/// Who is real, by name, and how the lab is run.
-pub(crate) struct Cast<'a> {
-    pub spawned: &'a [String],
-    pub awaited: &'a [String],
-    pub listen: SocketAddr,
-    pub seed: u64,
-    /// That of simulated nodes.
-    pub controller: Option<Blueprint>,
-    /// What else real processes are started with.
-    pub options: &'static [&'static str],
-    pub keeps_account: bool,
-    pub is_narrated: bool,
-}
-
-pub(crate) struct Stage {
-    // Dropped in this order: the processes end before their directory goes.
-    pub lab: Lab,
-    _dir: TempDir,
-    pub system: System,
+pub(crate) struct Stage<'a> {
+    pub lab: Lab<'a>,
+    pub system: &'a dyn Roster,
     pub spawned: Vec<ParticipantId>,
     pub awaited: Vec<ParticipantId>,
     interrupted: Arc<AtomicBool>,
@@ -64,74 +44,19 @@ pub(crate) struct Stage {
     pub listener: Box<dyn Fn(String)>,
 }
 
-pub(crate) fn scratch_dir() -> Result<TempDir> {
-    TempDir::with_prefix("onehelm-lab-")
-        .map_err(|error| Diagnostic::error(format!("cannot make a temporary directory: {error}")))
-}
-
-/// The processes that a lab starts keep their terms in `dir`, and get a key there if the file's is missing.
-pub(crate) fn prepare(
-    file: &Path,
-    overrides: &[String],
-    dir: &Path,
-    cast: &Cast,
-) -> Result<(AnySystem, Setup)> {
-    let setting =
-        |name, path: &Path| format!("{name}={}", serde_json::json!(path.to_string_lossy()));
-    let mut overrides = [overrides, &[setting("state_dir", &dir.join("state"))]].concat();
-    if cast.awaited.is_empty() && !AnySystem::load(file, &overrides)?.roster().site().has_key_file()
-    {
-        overrides.push(setting("key_file", &init::ensure_key(dir)?));
-    }
-    let system = AnySystem::load(file, &overrides)?;
-    let awaited = participants(system.roster(), cast.awaited)?;
-    let mut spawned = participants(system.roster(), cast.spawned)?;
-    spawned.retain(|who| !awaited.contains(who));
-
-    let program = std::env::current_exe()
-        .map_err(|error| Diagnostic::error(format!("cannot find this program: {error}")))?;
-    let (file, options) = (file.to_owned(), cast.options);
-    let launcher = move |name: &str| {
-        let mut command = Command::new(&program);
-        command
-            .arg("run")
-            .arg(&file)
-            .arg(name)
-            .args(options)
-            .args(overrides.iter().map(|setting| format!("--set={setting}")));
-        command
-    };
-    let Cast { listen, seed, controller, keeps_account, .. } = *cast;
-    let setup = Setup {
-        listen,
-        spawned: (spawned, Box::new(launcher)),
-        awaited,
-        controller,
-        seed,
-        keeps_account,
-    };
-    Ok((system, setup))
-}
-
-impl Stage {
-    pub(crate) fn new(
-        file: &Path,
-        overrides: &[String],
-        dir: TempDir,
-        cast: &Cast,
+impl<'a> Stage<'a> {
+    pub(crate) fn open(
+        scope: &'a Scope<'a, '_>,
+        system: &'a AnySystem,
+        setup: Setup,
+        is_narrated: bool,
     ) -> Result<Self> {
-        let (system, setup) = prepare(file, overrides, dir.path(), cast)?;
-        let (system, is_narrated) = (system.into_pair()?, cast.is_narrated);
-        let (spawned, awaited) = (setup.spawned.0.clone(), setup.awaited.clone());
-        let (interrupted, lab) =
-            (signals::interruption_or_hangup()?, Lab::open(&system, system.site.keys()?.0, setup)?);
         Ok(Self {
-            lab,
-            _dir: dir,
-            system,
-            spawned,
-            awaited,
-            interrupted,
+            system: system.roster(),
+            spawned: setup.spawned.0.clone(),
+            awaited: setup.awaited.clone(),
+            interrupted: signals::interruption_or_hangup()?,
+            lab: Lab::open(scope, system, setup)?,
             is_narrated,
             opened_ns: monotonic_ns(),
             narrated: 0,
@@ -139,24 +64,24 @@ impl Stage {
         })
     }
 
-    /// Starts every participant that nobody else runs.
+    /// Starts every participant that nobody else runs: witnesses and voters before those who need them.
     pub(crate) fn start_all(&mut self) -> Result<()> {
-        let ids: Vec<_> = self
-            .system
-            .all_ids()
-            .filter(|&who| self.system.has_process(who) && !self.lab.is_foreign(who))
-            .collect();
-        ids.into_iter().rev().try_for_each(|who| self.lab.apply(Change::Start(who)).map(drop))
+        for who in self.system.processes().into_iter().rev() {
+            if !self.lab.is_foreign(who) {
+                self.lab.apply(&[Change::Start(who)])?;
+            }
+        }
+        Ok(())
     }
 
-    /// Ends every process, and returns the whole log, who had authority when, and the account.
-    pub(crate) fn close(mut self) -> (Vec<Record>, Timeline, Option<Account>) {
+    /// Ends every process, and returns the whole log, who had authority when, and what else was found.
+    pub(crate) fn close(mut self) -> (Vec<Record>, Timeline, Findings) {
         self.narrate();
-        let (log, account) = self.lab.close();
+        let (log, findings) = self.lab.close();
         let mut records = log.records();
         let timeline = Timeline::of(&records);
         records.sort_by_key(|record| record.mono_ns);
-        (records, timeline, account)
+        (records, timeline, findings)
     }
 
     /// Waits for something to be so, unless that takes longer than `patience`.
@@ -178,32 +103,23 @@ impl Stage {
         }
     }
 
+    pub(crate) fn watch(&mut self, time: Duration) -> Played<()> {
+        self.watch_for(time, |_| None::<()>).map(drop)
+    }
+
     pub(crate) fn watch_until(&mut self, end: Instant) -> Played<()> {
-        self.watch_for(end.saturating_duration_since(Instant::now()), |_| None::<()>).map(drop)
+        self.watch(end.saturating_duration_since(Instant::now()))
     }
 
     fn narrate(&mut self) {
         let mut records = self.lab.log().after(self.narrated);
         self.narrated += records.len();
         records.sort_by_key(|record| record.mono_ns);
-        for Record { mono_ns, name, event, role, term, reason, rest, .. } in records {
-            let text = match (&*event, role, term, reason) {
-                (_, Some(role), Some(term), Some(reason)) if role == "primary" => {
-                    format!("{name} is PRIMARY in term {term}: {reason}")
-                }
-                (_, Some(role), _, Some(reason)) => format!("{name} is {role}: {reason}"),
-                ("attached", .., Some(from))
-                    if !self.spawned.iter().any(|&who| self.system.name(who) == name) =>
-                {
-                    format!("{name} is a real process at {from}")
-                }
-                ("safe", ..) if rest.get("safe") == Some(&true.into()) => {
-                    format!("{name} writes the safe values")
-                }
-                ("refused", .., Some(why)) => format!("{name} cannot attach: {why}"),
-                _ => continue,
-            };
-            self.print_at(mono_ns, format_args!("  {}", inert(&text)));
+        for record in records {
+            let is_spawned = self.spawned.iter().any(|&who| self.system.name(who) == record.name);
+            if let Some(text) = comment_on(&record, is_spawned) {
+                self.print_at(record.mono_ns, inert(&format!("  {} {text}", record.name)));
+            }
         }
     }
 
@@ -224,16 +140,4 @@ impl Stage {
             say(text);
         }
     }
-}
-
-/// `all` is every participant that has a process.
-fn participants(system: &dyn Roster, names: &[String]) -> Result<Vec<ParticipantId>> {
-    let mut ids = Vec::new();
-    for name in names {
-        match system.find(name) {
-            Err(_) if name == "all" => ids.extend(system.all_ids()),
-            found => ids.push(found?),
-        }
-    }
-    Ok(system.all_ids().filter(|id| ids.contains(id) && system.has_process(*id)).collect())
 }

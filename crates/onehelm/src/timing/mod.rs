@@ -13,7 +13,7 @@ use crate::{Result, VIOLATED};
 use clap::Args;
 use onehelm_core::Span;
 use onehelm_system::{AnySystem, Bus, Quasi, System};
-use onehelm_world::Timing;
+use onehelm_world::pair::Timing;
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -2,15 +2,15 @@
 
 use super::model::{self, Files, Subject, refuse_unless};
 use super::searches::{Findings, search};
-use super::words::{self, number};
+use super::words::{self, counted, number};
 use super::{CheckArgs, exit_code};
 use crate::Result;
-use crate::output::{complain, say, write};
+use crate::output::{complain, say, title, write};
 use onehelm_check::{Limit, Model, Options, Outcome, Verdict, diagram};
 use onehelm_controller::Blueprint;
 use onehelm_report::{Page, dot, inert, story};
 use onehelm_source::Diagnostic;
-use onehelm_world::Bounds;
+use onehelm_world::pair::Bounds;
 use serde_json::{Value, json};
 use std::path::Path;
 use std::process::ExitCode;
@@ -29,7 +29,8 @@ pub(crate) fn run(args: &CheckArgs, controller: Option<Blueprint>) -> Result<Exi
         "a Rebeca model",
     )?;
     refuse_unless(
-        args.save_scenario.is_none() || matches!(subject, Subject::Pair(_)),
+        args.save_scenario.is_none()
+            || matches!(&subject, Subject::System(setting) if setting.system.roster().as_pair().is_some()),
         "--save-scenario",
         "a pair's system file",
     )?;
@@ -52,9 +53,9 @@ impl Findings {
         model::clear_progress(options);
         let Self { outcome, kind, .. } = self;
         self.warnings.iter().for_each(complain);
-        let (states, transitions) = (number(outcome.states), number(outcome.transitions));
-        let counts =
-            format!("{states} states and {transitions} transitions in {seconds:.2} s ({kind})");
+        let (states, transitions) =
+            (counted(outcome.states, "state"), counted(outcome.transitions, "transition"));
+        let counts = format!("{states} and {transitions} in {seconds:.2} s ({kind})");
         let bounds = &self.coverage;
         let first = outcome.violations.first();
         if args.model.json {
@@ -81,11 +82,7 @@ impl Findings {
             path.iter().zip(text).try_for_each(|(path, text)| write(path, text))?;
         }
 
-        let title = format!(
-            "{}: {}",
-            args.model.file.file_name().unwrap_or_default().display(),
-            outcome.verdict
-        );
+        let title = title(&args.model.file, outcome.verdict);
         let verdicts: Vec<_> =
             outcome.properties.iter().map(|(name, verdict)| format!("{name}: {verdict}")).collect();
         let headline = first
@@ -102,18 +99,10 @@ impl Findings {
             .filter(|line| !line.is_empty());
         let summary: Vec<_> =
             headline.into_iter().chain(lines).chain(why_incomplete(outcome)).collect();
-        let trace = self
-            .shown
-            .as_ref()
-            .map(|(trace, _)| trace)
-            .or(first.map(|violation| &violation.trace))
-            .or(outcome.zeno.as_ref());
-        args.drawing.draw(&Page {
-            title: &title,
-            summary: &summary,
-            trace,
-            map: self.shown.as_ref().and_then(|(_, map)| map.as_ref()),
-            timetables: &self.timetables,
+        let trace = first.map(|violation| &violation.trace).or(outcome.zeno.as_ref());
+        args.drawing.draw(&match &self.shown {
+            Some(drawing) => drawing.page(&title, &summary),
+            None => Page { title: &title, summary: &summary, trace, ..Page::default() },
         })
     }
 }

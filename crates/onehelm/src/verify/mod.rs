@@ -2,7 +2,7 @@
 
 mod arguments;
 pub(crate) mod check;
-mod flat;
+mod limits;
 pub(crate) mod merge;
 mod model;
 mod proofs;
@@ -17,7 +17,8 @@ mod words;
 
 pub(crate) use arguments::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
 pub(crate) use model::refuse_unless;
-pub(crate) use words::number;
+pub(crate) use sim::{Violation, run_json};
+pub(crate) use words::{counted, number};
 
 use crate::{INCOMPLETE, VIOLATED};
 use onehelm_check::Verdict;

@@ -9,7 +9,7 @@ use onehelm_controller::Blueprint;
 use onehelm_lustre::Program;
 use onehelm_rebeca::{Rebeca, Settings};
 use onehelm_source::{Diagnostic, Source};
-use onehelm_system::{AnySystem, Scenario, System};
+use onehelm_system::{AnySystem, Scenario};
 use sha2::{Digest, Sha256};
 use std::cell::OnceCell;
 use std::fmt::Debug;
@@ -33,22 +33,12 @@ pub(super) struct Files<'a> {
 pub(super) enum Subject {
     Rebeca(Box<Rebeca>),
     Lustre(Arc<Program>),
-    Pair(Box<Pair>),
-    /// Any other system.
-    Flat(Setting<AnySystem>),
+    System(Setting),
 }
-
-impl Subject {
-    pub(super) fn is_system(&self) -> bool {
-        !matches!(self, Self::Rebeca(_) | Self::Lustre(_))
-    }
-}
-
-pub(super) type Pair = Setting<System>;
 
 /// A system, what happens to it, and what it runs.
-pub(super) struct Setting<S> {
-    pub system: S,
+pub(super) struct Setting {
+    pub system: AnySystem,
     pub scenario: Option<Scenario>,
     pub controller: Option<Blueprint>,
 }
@@ -115,13 +105,7 @@ impl<'a> Files<'a> {
             self.programs.get_or_init(|| {
                 system.programs().iter().flat_map(|program| program.texts.clone()).collect()
             });
-            let subject = match system {
-                AnySystem::Pair(system) => {
-                    Subject::Pair(Setting { system: *system, scenario, controller }.into())
-                }
-                system => Subject::Flat(Setting { system, scenario, controller }),
-            };
-            return Ok((subject, warnings));
+            return Ok((Subject::System(Setting { system, scenario, controller }), warnings));
         }
         if has_extension(&args.file, "lus") {
             let (program, warnings) = onehelm_lustre::load(

@@ -1,59 +1,55 @@
-//! `onehelm sim` for a pair, and what it shares with that for replicas.
+//! `onehelm sim` for a system.
 
-use super::model::Pair;
+use super::limits::Limits;
+use super::model::{Setting, refuse_unless};
 use super::shard::Part;
 use super::sim::{Results, Shrunk, Violation};
 use super::{SimArgs, words};
-use crate::output::{cannot_write, create, say, write};
-use crate::{Result, signals};
-use onehelm_check::{Kind, Limit};
+use crate::Result;
+use crate::output::{Lines, say, title, write};
 use onehelm_core::Span;
-use onehelm_lab::EventLog;
+use onehelm_lab::{Breach, Simulator, Wanted, simulator};
 use onehelm_report::story;
 use onehelm_source::Diagnostic;
 use onehelm_system::Scenario;
-use onehelm_world::{Account, Chronicle, Failure, Happening, Tally, Trial};
+use onehelm_world::run::{Drawing, Failure, Tally, Trial};
 use rayon::prelude::*;
-use serde_json::Value;
-use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+
+const MOST_THREADS: usize = 128;
 
 pub(super) fn run(
     args: &SimArgs,
-    Pair { ref system, scenario, controller }: Pair,
+    Setting { ref system, scenario, controller }: Setting,
     part: Part,
     seeds: Range<u64>,
 ) -> Result<Results> {
-    let scenario = scenario.unwrap_or(Scenario { open_ended: true, ..Scenario::default() });
-    let limits = Limits::start(args)?;
-    let duration = args.duration.unwrap_or_else(|| Trial::usual_duration(system, &scenario));
-    let trial = Trial {
-        system,
-        controller,
-        scenario: &scenario,
-        duration,
-        is_called_off: &|| limits.reached().is_some(),
-    };
+    let asks_of_participants =
+        scenario.is_some() || args.events.is_some() || args.save_scenario.is_some();
+    refuse_unless(
+        !asks_of_participants || !system.roster().processes().is_empty(),
+        "--scenario`, `--save-scenario` or `--events",
+        "a system with participants",
+    )?;
+    let scenario = &scenario.unwrap_or(Scenario { open_ended: true, ..Scenario::default() });
+    let (simulator, limits) = (&*simulator(system, controller), Limits::start(args)?);
+    let duration = args.duration.unwrap_or_else(|| simulator.usual_duration(scenario));
+    let trial = Trial { scenario, duration, is_called_off: &|| limits.reached().is_some() };
 
-    let run = |seed| trial.run(seed, &mut |_, _: Happening| {});
-    let (tally, failure) = in_parallel(args, &limits, seeds.clone(), run, Tally::merge)?;
-    let limit = limits.reached().map(|limit| limit.to_string());
-    let (seed, shrunk) = (
-        failure.map_or(seeds.start, |failure| failure.seed),
-        failure.and_then(|failure| trial.shrink(failure)),
-    );
+    let (tally, failure) = in_parallel(args, simulator, &trial, seeds.clone())?;
+    let (seed, limit) =
+        (failure.as_ref().map_or(seeds.start, |failure| failure.seed), limits.reached());
+    let shrunk = failure.as_ref().and_then(|_| simulator.shrink(&trial, seed));
     let results = Results {
-        violation: failure.map(violation),
-        runs: tally.runs,
-        limit,
+        violation: failure.as_ref().map(|Failure { breach, at, .. }| {
+            Violation::of_assertion(&breach.name, format!("{} at {at}", breach.meaning))
+        }),
+        runs: tally.get("runs"),
+        limit: limit.map(|limit| limit.to_string()),
         tally: Some(tally),
         shrunk: shrunk.as_ref().map(|(scenario, failure)| Shrunk {
-            scenario: scenario.to_text(system),
+            scenario: scenario.to_text(system.roster()),
             seed: failure.seed,
         }),
         ..Results::new(part, seed)
@@ -64,119 +60,76 @@ pub(super) fn run(
     if args.model.json && !is_quiet {
         say(results.as_json());
     } else if !is_quiet {
-        let told = match &shrunk {
-            Some((scenario, failure)) => Some((
-                Trial { scenario, duration: failure.at + system.pair.lease(), ..trial },
-                failure.seed,
-            )),
-            None => (results.runs == 1 && !scenario.open_ended).then_some((trial, seed)),
+        let told = match shrunk.or(failure.map(|failure| (scenario.clone(), failure))) {
+            Some((ref scenario, Failure { seed, at, .. })) => {
+                let duration = at + Span::from_nanos(1);
+                Some(draw(simulator, &Trial { scenario, duration, ..trial }, seed).into_story())
+            }
+            None if results.runs == 1 && !scenario.open_ended => {
+                draw(simulator, &trial, seed).headlines
+            }
+            None => None,
         };
-        told.into_iter().for_each(|(trial, seed)| {
-            say(format_args!("{}\n", story(&account(trial, seed).headlines)))
-        });
+        told.iter().for_each(|trace| say(format_args!("{}\n", story(trace))));
         tell(&results);
     }
-    if let Some((path, shrunk)) = args.save_scenario.as_ref().zip(results.shrunk.as_ref()) {
-        write(
-            path,
-            &format!("# It fails in `sim` with `--seed {}`.\n{}", shrunk.seed, shrunk.scenario),
-        )?;
+    save(args, simulator, &trial, &results).map(|()| results)
+}
+
+fn save(args: &SimArgs, simulator: &dyn Simulator, trial: &Trial, results: &Results) -> Result<()> {
+    if let Some((path, Shrunk { scenario, seed })) =
+        args.save_scenario.as_ref().zip(results.shrunk.as_ref())
+    {
+        write(path, &format!("# It fails in `sim` with `--seed {seed}`.\n{scenario}"))?;
     }
-    args.events.iter().try_for_each(|path| write_events(trial, seed, path))?;
+    if let Some(path) = &args.events {
+        let mut lines = Lines::create(path)?;
+        simulator.run(trial, results.seed, Wanted::Events(&mut |line| lines.write(line)));
+        lines.finish()?;
+    }
     if args.drawing.is_wanted() {
-        let title = format!(
-            "{}: the run of seed {seed}",
-            args.model.file.file_name().unwrap_or_default().display()
-        );
-        args.drawing.draw_account(&title, &results.in_words(), &account(trial, seed))?;
+        let title = title(&args.model.file, format_args!("the run of seed {}", results.seed));
+        args.drawing
+            .draw(&draw(simulator, trial, results.seed).page(&title, &results.in_words()))?;
     }
-    Ok(results)
+    Ok(())
 }
 
 pub(super) fn tell(results: &Results) {
     if let Some(Shrunk { scenario, seed }) = &results.shrunk {
-        say(format_args!(
-            "{}\nShrunk like that, it fails with `--seed {seed}`.\n",
+        let text = if scenario.is_empty() {
+            "It needs no fault.\n".into()
+        } else {
             words::scenario(scenario)
-        ));
+        };
+        say(format_args!("{text}\nShrunk like that, it fails with `--seed {seed}`.\n"));
     }
     results.in_words().iter().for_each(say);
 }
 
-/// What can cut runs short.
-pub(super) struct Limits {
-    interrupted: Arc<AtomicBool>,
-    started: Instant,
-    timeout: Option<Duration>,
-}
-
-impl Limits {
-    pub(super) fn start(args: &SimArgs) -> Result<Self> {
-        Ok(Self {
-            interrupted: signals::interruption()?,
-            started: Instant::now(),
-            timeout: args.model.timeout,
-        })
-    }
-
-    pub(super) fn reached(&self) -> Option<Limit> {
-        let is_overdue = self.timeout.is_some_and(|timeout| self.started.elapsed() > timeout);
-        self.interrupted
-            .load(Relaxed)
-            .then_some(Limit::Interrupt)
-            .or(is_overdue.then_some(Limit::Time))
-    }
-}
-
 /// The tally of all runs, and the failure with the lowest seed.
-pub(super) fn in_parallel<T: Default + Send, F: Send>(
+fn in_parallel(
     args: &SimArgs,
-    limits: &Limits,
+    simulator: &dyn Simulator,
+    trial: &Trial,
     seeds: Range<u64>,
-    run: impl Fn(u64) -> (T, Option<F>) + Sync,
-    merge: fn(T, &T) -> T,
-) -> Result<(T, Option<F>)> {
+) -> Result<(Tally, Option<Failure<Breach>>)> {
     let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(args.threads.map_or(0, |threads| threads.get().min(128)))
-        .build();
-    let pool = pool.map_err(|error| Diagnostic::error(format!("cannot start threads: {error}")))?;
-    let run = |seed| limits.reached().is_none().then(|| run(seed));
-    let join = |(some, first): (T, Option<F>), (more, later): (T, Option<F>)| {
-        (merge(some, &more), first.or(later))
-    };
-    Ok(pool.install(|| seeds.into_par_iter().map(run).while_some().reduce(Default::default, join)))
+        .num_threads(args.threads.map_or(0, |threads| threads.get().min(MOST_THREADS)))
+        .build()
+        .map_err(|error| Diagnostic::error(format!("cannot start threads: {error}")))?;
+    let run =
+        |seed| (!(trial.is_called_off)()).then(|| simulator.run(trial, seed, Wanted::Nothing));
+    let runs = seeds.into_par_iter().map(run).while_some();
+    Ok(pool.install(|| {
+        runs.reduce(Default::default, |(some, first), (more, later)| {
+            (some.merge(&more), first.or(later))
+        })
+    }))
 }
 
-fn violation(failure: Failure) -> Violation {
-    let detail = format!("{} at {}", failure.breach.in_words(), failure.at);
-    Violation { kind: Kind::Assertion.to_string(), name: format!("{:?}", failure.breach), detail }
-}
-
-fn account(trial: Trial, seed: u64) -> Account {
-    let mut chronicle = Chronicle::new(trial.system, trial.zero());
-    let (tally, _) = trial.run(seed, &mut chronicle);
-    chronicle.finish(trial.end_of(&tally))
-}
-
-fn write_events(trial: Trial, seed: u64, path: &Path) -> Result<()> {
-    write_lines(path, |write| {
-        let mut log = EventLog::new(trial.system, Span::ZERO, write);
-        let (tally, _) = trial.run(seed, &mut log);
-        log.finish(trial.end_of(&tally));
-    })
-}
-
-pub(super) fn write_lines(path: &Path, produce: impl FnOnce(&mut dyn FnMut(Value))) -> Result<()> {
-    let (mut output, mut outcome) = (create(path)?, Ok(()));
-    produce(&mut |line| {
-        if outcome.is_ok() {
-            outcome = writeln!(output, "{line}");
-        }
-    });
-    match outcome.and_then(|()| output.flush()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(cannot_write(path, &error))
-        }
-        _ => Ok(()),
-    }
+fn draw(simulator: &dyn Simulator, trial: &Trial, seed: u64) -> Drawing {
+    let mut drawing = Drawing::default();
+    simulator.run(trial, seed, Wanted::Drawing(&mut drawing));
+    drawing
 }

@@ -1,17 +1,18 @@
 //! The search of each kind of model, and what it takes to tell of it.
 
-use super::model::{Pair, Setting, Subject, refuse_unless};
+use super::model::{Setting, Subject};
 use super::proofs;
 use crate::Result;
 use onehelm_check::{Kind, Options, Outcome, Trace, Violation, check};
+use onehelm_controller::Blueprint;
 use onehelm_lustre::Program;
-use onehelm_report::{Map, Timetable};
 use onehelm_source::Diagnostic;
-use onehelm_system::{AnySystem, Bus, Quasi, Replicas};
+use onehelm_system::{AnySystem, Bus, Quasi, Replicas, Scenario, System};
 use onehelm_world::bus::BusModel;
+use onehelm_world::pair::{Bounds, PairModel, harden};
 use onehelm_world::quasi::QuasiModel;
 use onehelm_world::replicas::OrderModel;
-use onehelm_world::{Bounds, Explanation, PairModel, harden};
+use onehelm_world::run::Drawing;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -25,8 +26,7 @@ pub(super) struct Findings {
     pub bounds: Option<Bounds>,
     pub coverage: Vec<(&'static str, String)>,
     /// The path that is drawn, unless it is that of the first violation as it stands.
-    pub shown: Option<(Trace, Option<Map>)>,
-    pub timetables: Vec<Timetable>,
+    pub shown: Option<Drawing>,
     /// The first counterexample: a pair's as a scenario, a Lustre program's as CSV.
     pub scenario: Option<String>,
     pub inputs: Option<String>,
@@ -50,7 +50,7 @@ impl Findings {
             *trace = explain(trace);
         }
         let witness = outcome.witnesses.last().filter(|_| outcome.violations.is_empty());
-        Self { shown: witness.map(|(_, trace)| (explain(trace), None)), ..Self::new(outcome, kind) }
+        Self { shown: witness.map(|(_, trace)| explain(trace).into()), ..Self::new(outcome, kind) }
     }
 }
 
@@ -60,16 +60,16 @@ pub(super) fn search(subject: &Subject, options: &Options) -> Result<Findings> {
             Ok(Findings::new(check(&**model, options), model.dialect().to_string()))
         }
         Subject::Lustre(program) => Ok(search_lustre(program, options)),
-        Subject::Pair(pair) => Ok(search_pair(pair, options)),
-        Subject::Flat(Setting { system, scenario, .. }) => {
-            refuse_unless(scenario.is_none(), "--scenario", "`sim` and `lab`, or a pair")?;
-            match system {
-                AnySystem::Replicas(system) => Ok(search_replicas(system, options)),
-                AnySystem::Quasi(system) => search_units(system, options),
-                AnySystem::Bus(system) => Ok(search_bus(system, options)),
-                AnySystem::Pair(_) => unreachable!("a pair is a subject of its own"),
+        Subject::System(Setting { system, scenario, controller }) => match (system, scenario) {
+            (AnySystem::Pair(system), _) => {
+                Ok(search_pair(system, scenario.as_ref(), *controller, options))
             }
-        }
+            (_, Some(_)) => Err(Diagnostic::error("only the search of a pair follows a scenario")
+                .fix("give the scenario to `sim` or `lab`")),
+            (AnySystem::Replicas(system), None) => Ok(search_replicas(system, options)),
+            (AnySystem::Quasi(system), None) => search_units(system, options),
+            (AnySystem::Bus(system), None) => Ok(search_bus(system, options)),
+        },
     }
 }
 
@@ -77,7 +77,7 @@ fn search_lustre(program: &Arc<Program>, options: &Options) -> Findings {
     let checked = onehelm_lustre::check(program, options);
     let (inputs, shown) = checked
         .counterexample
-        .map(|(inputs, trace)| (inputs.to_csv(program), (trace, None)))
+        .map(|(inputs, trace)| (inputs.to_csv(program), trace.into()))
         .unzip();
     Findings {
         inputs,
@@ -119,17 +119,21 @@ fn search_bus(system: &Bus, options: &Options) -> Findings {
     let mut outcome = check(&model, options);
     outcome.violations.sort_by_key(|violation| violation.fault.name != "DatabasesAgree");
     outcome.witnesses.sort_by_key(|(name, _)| name == "UpdateReachable");
-    let findings = Findings::explained(outcome, kind, BusModel::failure, Trace::clone);
-    let timetables = findings.shown.iter().flat_map(|(trace, _)| model.timetables(trace)).collect();
-    Findings { coverage: model.bounds(), timetables, ..findings }
+    let mut findings = Findings::explained(outcome, kind, BusModel::failure, Trace::clone);
+    findings.shown.iter_mut().for_each(|shown| shown.timetables = model.timetables(&shown.trace));
+    Findings { coverage: model.bounds(), ..findings }
 }
 
-fn search_pair(pair: &Pair, options: &Options) -> Findings {
+fn search_pair(
+    system: &System,
+    script: Option<&Scenario>,
+    controller: Option<Blueprint>,
+    options: &Options,
+) -> Findings {
     let (started, mut options) = (Instant::now(), options.clone());
-    let proved = proofs::prove_all(pair, &options);
+    let proved = proofs::prove_all(system, controller, &options);
     options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
-    let (system, is_scripted) = (&pair.system, pair.scenario.is_some());
-    let model = PairModel::new(system.clone(), pair.scenario.clone());
+    let model = PairModel::new(system.clone(), script.cloned());
     let mut outcome = check(&model, &options);
 
     // Two primaries are the worst news, however long the way to them.
@@ -139,15 +143,15 @@ fn search_pair(pair: &Pair, options: &Options) -> Findings {
     let counterexample = first.map(|violation| model.explain(&violation.trace));
     let scenario = counterexample.as_ref().map(|explanation| explanation.scenario.clone());
     let scenario = scenario
-        .map(|found| if is_scripted { found } else { harden(system, found) }.to_text(system));
+        .map(|found| if script.is_some() { found } else { harden(system, found) }.to_text(system));
     let witness = outcome.witnesses.iter().max_by_key(|(name, _)| name == "CanTakeOver");
     let witness = witness.filter(|_| proved.iter().all(|(_, part)| part.violations.is_empty()));
     let shown = counterexample.or_else(|| witness.map(|(_, trace)| model.explain(trace)));
-    let shown = shown.map(|Explanation { account, .. }| (account.trace, Some(account.map)));
+    let shown = shown.map(|explanation| explanation.drawing);
     for violation in &mut outcome.violations {
         violation.fault.detail =
             model.failure(&violation.fault.name).unwrap_or(violation.fault.detail.clone());
-        violation.trace = model.explain(&violation.trace).account.headlines;
+        violation.trace = model.explain(&violation.trace).drawing.into_story();
     }
     let mut coverage = model.bounds().in_words();
     for (covered, part) in proved {

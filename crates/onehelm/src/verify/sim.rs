@@ -2,15 +2,17 @@
 
 use super::model::{Files, Subject};
 use super::shard::Part;
-use super::words::number;
-use super::{SimArgs, exit_code, flat, refuse_unless, runs, ticks, walks};
+use super::words::{counted, number};
+use super::{SimArgs, exit_code, refuse_unless, runs, ticks, walks};
 use crate::Result;
-use onehelm_check::Verdict;
+use crate::counts::{QUANTILES, statistics};
+use onehelm_check::{Fault, Kind, Verdict};
 use onehelm_controller::Blueprint;
+use onehelm_core::Span;
 use onehelm_report::inert;
-use onehelm_world::Tally;
+use onehelm_world::run::Tally;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use std::ops::Range;
 use std::process::ExitCode;
 
@@ -29,21 +31,30 @@ pub(super) struct Results {
     pub steps: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Value>,
-    /// For a pair.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// For a system.
+    #[serde(flatten)]
     pub tally: Option<Tally>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shrunk: Option<Shrunk>,
-    /// For any other system.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub counts: Option<onehelm_world::flat::Tally>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Violation {
+pub(crate) struct Violation {
     pub kind: String,
     pub name: String,
     pub detail: String,
+}
+
+impl Violation {
+    pub(crate) fn of_assertion(name: &str, detail: impl Into<String>) -> Self {
+        Self { kind: Kind::Assertion.to_string(), name: name.into(), detail: detail.into() }
+    }
+}
+
+impl From<Fault> for Violation {
+    fn from(Fault { kind, name, detail, .. }: Fault) -> Self {
+        Self { kind: kind.to_string(), name, detail }
+    }
 }
 
 /// A small scenario that fails in the same way, with that seed.
@@ -70,9 +81,9 @@ pub(crate) fn run(args: &SimArgs, controller: Option<Blueprint>) -> Result<ExitC
     let seeds = args.seed.saturating_add(start)..args.seed.saturating_add(end);
     let results = match subject {
         Subject::Rebeca(model) => walks::run(args, &model, part, seeds)?,
-        Subject::Pair(pair) => runs::run(args, *pair, part, seeds)?,
+
         Subject::Lustre(program) => ticks::run(args, &program, part, seeds)?,
-        Subject::Flat(setting) => flat::run(args, setting, part, seeds)?,
+        Subject::System(setting) => runs::run(args, setting, part, seeds)?,
     };
     Ok(results.exit_code())
 }
@@ -89,7 +100,6 @@ impl Results {
             trace: None,
             tally: None,
             shrunk: None,
-            counts: None,
         }
     }
 
@@ -108,54 +118,36 @@ impl Results {
         let steps = self.steps.zip(later.steps).map(|(some, more)| some.saturating_add(more));
         let tally =
             self.tally.clone().zip(later.tally.as_ref()).map(|(some, more)| some.merge(more));
-        let counts =
-            self.counts.clone().zip(later.counts.as_ref()).map(|(some, more)| some.merge(more));
+
         let shown = if self.violation.is_none() && (later.violation.is_some() || self.runs == 0) {
             later
         } else {
             self
         };
-        Self { runs, limit, steps, tally, counts, ..shown }
+        Self { runs, limit, steps, tally, ..shown }
     }
 
     pub(super) fn as_json(&self) -> Value {
-        // Runs cover only part of a state space, so they never say `satisfied`.
-        let verdict =
-            if self.violation.is_some() { Verdict::Violated } else { Verdict::Incomplete };
-        let mut json = json!({"verdict": verdict.to_string()});
-        json!(self)
-            .as_object()
-            .into_iter()
-            .flatten()
-            .for_each(|(key, value)| json[key] = value.clone());
-        if let Some(tally) = &self.tally {
-            let times = QUANTILES.map(|(name, share)| {
-                (name, json!(tally.takeovers_us.quantile(share).map(|time| time.millis())))
-            });
-            json["availability"] = tally.availability().into();
-            json["takeover_ms"] =
-                [("count", json!(tally.takeovers_us.count()))].into_iter().chain(times).collect();
-        }
-        json
+        let of_a_pair = self.tally.as_ref().and_then(|tally| Some((tally, tally.availability()?)));
+        let derived = of_a_pair.map(|(Tally { takeovers_us, .. }, availability)| {
+            let times = QUANTILES
+                .map(|(name, share)| (name, json!(takeovers_us.quantile(share).map(Span::millis))));
+            let takeovers: Value =
+                [("count", json!(takeovers_us.count()))].into_iter().chain(times).collect();
+            json!({"availability": availability, "takeover_ms": takeovers})
+        });
+        run_json(self.violation.is_some(), json!(self), derived.unwrap_or_default())
     }
 
     pub(super) fn in_words(&self) -> Vec<String> {
-        let runs = format!("{} {}", number(self.runs), if self.runs == 1 { "run" } else { "runs" });
-        let extent =
-            self.steps.map_or(runs.clone(), |steps| format!("{} steps in {runs}", number(steps)));
+        let runs = counted(self.runs, "run");
+        let extent = self
+            .steps
+            .map_or(runs.clone(), |steps| format!("{} in {runs}", counted(steps, "step")));
         let mut lines = self.tally.as_ref().map(statistics).unwrap_or_default();
-        lines.extend(self.counts.iter().flat_map(|counts| {
-            [simulated(counts.get("simulated_us"), counts.get("faults"))]
-                .into_iter()
-                .chain(crate::counts::statistics(counts))
-        }));
         lines.push(inert(&match (&self.violation, &self.limit) {
             (Some(Violation { kind, name, detail }), _) => {
-                let failures = self
-                    .tally
-                    .as_ref()
-                    .map(|tally| tally.failures)
-                    .or(self.counts.as_ref().map(|counts| counts.get("failures")));
+                let failures = self.tally.as_ref().map(|tally| tally.get("failures"));
                 let failures = failures.map_or(format!("after {extent}"), |count| {
                     format!("and in {} of {runs}", number(count))
                 });
@@ -168,6 +160,9 @@ impl Results {
             (None, Some(limit)) => {
                 format!("incomplete after {extent}. {}", super::words::limit(limit))
             }
+            (None, None) if self.tally.as_ref().is_some_and(|tally| tally.has("jobs")) => {
+                format!("No violation in {extent}. `timing` decides whether every deadline is met.")
+            }
             (None, None) => {
                 format!("No violation in {extent}. Only `check` can show that there is none.")
             }
@@ -176,41 +171,14 @@ impl Results {
     }
 }
 
-const QUANTILES: [(&str, f64); 5] =
-    [("min", 0.0), ("median", 0.5), ("p95", 0.95), ("p99", 0.99), ("max", 1.0)];
-
-fn seconds(micros: u64) -> String {
-    if micros < 100_000_000 {
-        format!("{:.3} s", micros as f64 / 1e6)
-    } else {
-        format!("{} s", number(micros / 1_000_000))
-    }
-}
-
-fn simulated(micros: u64, faults: u64) -> String {
-    format!("simulated     {}, with {} faults", seconds(micros), number(faults))
-}
-
-fn statistics(tally: &Tally) -> Vec<String> {
-    let times = QUANTILES.iter().filter_map(|(name, share)| {
-        Some(format!("{name} {}", tally.takeovers_us.quantile(*share)?))
-    });
-    let takeovers: Vec<_> = [number(tally.takeovers_us.count())].into_iter().chain(times).collect();
-    let mut lines = vec![
-        simulated(tally.simulated_us, tally.faults),
-        format!(
-            "availability  {:.4} %: {} without a running primary",
-            tally.availability() * 100.0,
-            seconds(tally.unavailable_us)
-        ),
-        format!("takeovers     {}", takeovers.join(", ")),
-    ];
-    lines.extend((tally.cycles > 0).then(|| {
-        format!(
-            "cycles        {}; {} times a primary went on from stale state",
-            number(tally.cycles),
-            number(tally.stale_resumptions)
-        )
-    }));
-    lines
+/// The fields of both objects, behind a verdict. Runs cover only part of a state space, so they never say `satisfied`.
+pub(crate) fn run_json(is_violated: bool, first: Value, second: Value) -> Value {
+    let verdict = if is_violated { Verdict::Violated } else { Verdict::Incomplete };
+    let fields =
+        [first, second].into_iter().filter_map(|object| object.as_object().cloned()).flatten();
+    [("verdict".to_owned(), verdict.to_string().into())]
+        .into_iter()
+        .chain(fields)
+        .collect::<Map<_, _>>()
+        .into()
 }

@@ -1,13 +1,13 @@
 //! `onehelm sim` for a Lustre program. Standard output is CSV, so all else goes to standard error.
 
 use super::SimArgs;
+use super::limits::Limits;
 use super::model::refuse_unless;
-use super::runs::Limits;
 use super::shard::Part;
 use super::sim::{Results, Violation};
 use super::words;
 use crate::Result;
-use crate::output::{cannot_write, complain, say};
+use crate::output::{cannot_write, complain, say, title};
 use onehelm_check::Fault;
 use onehelm_lustre::{Csv, Dice, Inputs, Machine, Program, Recorder};
 use onehelm_report::Page;
@@ -115,14 +115,8 @@ pub(super) fn run(
             (results.runs + 1, results.steps.map(|steps| steps + end.ticks));
         stuck = stuck.or(end.is_stuck.then_some((seed, end.ticks)));
         if let Some((tick, fault)) = end.fault {
-            (results.seed, results.violation) = (
-                seed,
-                Some(Violation {
-                    kind: fault.kind.to_string(),
-                    name: fault.name,
-                    detail: format!("{} at tick {tick}", fault.detail),
-                }),
-            );
+            let detail = format!("{} at tick {tick}", fault.detail);
+            (results.seed, results.violation) = (seed, Some(Violation { detail, ..fault.into() }));
             break;
         }
     }
@@ -155,16 +149,12 @@ pub(super) fn run(
     let origin = args.inputs.as_ref().map_or(format!("seed {}", results.seed), |path| {
         path.file_name().unwrap_or_default().display().to_string()
     });
-    let title = format!(
-        "{}: the run of {origin}",
-        args.model.file.file_name().unwrap_or_default().display()
-    );
+    let title = title(&args.model.file, format_args!("the run of {origin}"));
     args.drawing.draw(&Page {
         title: &title,
         summary: &summary,
         trace: Some(&recorder.trace),
-        map: None,
-        timetables: &[],
+        ..Page::default()
     })?;
     Ok(results)
 }

@@ -3,10 +3,10 @@
 use super::SimArgs;
 use super::model;
 use super::shard::Part;
-use super::sim::{Results, Violation};
+use super::sim::Results;
 use super::words;
 use crate::Result;
-use crate::output::say;
+use crate::output::{say, title};
 use onehelm_check::walk;
 use onehelm_rebeca::Rebeca;
 use onehelm_report::{Page, story};
@@ -26,11 +26,7 @@ pub(super) fn run(
         .map(|last| walk(model, seeds.start..=last, args.steps, &options))
         .unwrap_or_default();
     let results = Results {
-        violation: walk.fault.clone().map(|fault| Violation {
-            kind: fault.kind.to_string(),
-            name: fault.name,
-            detail: fault.detail,
-        }),
+        violation: walk.fault.clone().map(Into::into),
         runs: walk.runs,
         limit: walk.limit.map(|limit| limit.to_string()),
         steps: Some(walk.steps),
@@ -47,17 +43,12 @@ pub(super) fn run(
         }
         summary.iter().for_each(say);
     }
-    let title = format!(
-        "{}: the run of seed {}",
-        args.model.file.file_name().unwrap_or_default().display(),
-        walk.seed
-    );
+    let title = title(&args.model.file, format_args!("the run of seed {}", walk.seed));
     args.drawing.draw(&Page {
         title: &title,
         summary: &summary,
         trace: Some(&walk.trace),
-        map: None,
-        timetables: &[],
+        ..Page::default()
     })?;
     Ok(results)
 }

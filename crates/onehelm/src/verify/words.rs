@@ -12,6 +12,11 @@ pub(crate) fn number(value: u64) -> String {
     }
 }
 
+/// For a noun whose plural ends in `s`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", number(count), if count == 1 { "" } else { "s" })
+}
+
 pub(super) fn mebibytes(bytes: u64) -> String {
     format!("{} MiB", number(bytes >> 20))
 }

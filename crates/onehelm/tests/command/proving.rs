@@ -148,7 +148,7 @@ fn shards_merge_to_the_result_of_the_whole() {
     for (job, status) in jobs {
         let merged: Value = serde_json::from_str(&merge(&in_parallel(job), status)).unwrap();
         let whole = EXAMPLES.json(&format!("{job} --threads 1"), status);
-        for field in ["verdict", "violation", "runs", "steps", "tally", "takeover_ms", "shrunk"] {
+        for field in ["verdict", "violation", "runs", "steps", "counts", "takeover_ms", "shrunk"] {
             assert_eq!(merged[field], whole[field], "{field} of {job}");
         }
     }

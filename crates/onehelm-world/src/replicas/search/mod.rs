@@ -7,8 +7,7 @@ mod moves;
 
 use super::menu::settling;
 use super::{Account, Breach, Happening};
-use crate::flat::Account as _;
-use crate::flat::EPOCH;
+use crate::run::{Account as _, EPOCH};
 use onehelm_check::{Fault, Interner, Model, Property, Step, Successors, Trace};
 use onehelm_core::replica::{Config, Input, Member, Role};
 use onehelm_core::{Instant, ParticipantId, Span};
@@ -165,7 +164,7 @@ impl OrderModel {
                 }
             });
         }
-        account.finish().trace
+        account.finish(world.around.now).trace
     }
 
     fn may(&self, kind: FaultKind) -> bool {

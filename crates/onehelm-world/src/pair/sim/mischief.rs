@@ -1,0 +1,164 @@
+//! An endless series of faults within `[faults]`, each mended after a while.
+
+use crate::pair::layout::{Layout, link_faults, switch_faults};
+use onehelm_core::pair::{Arbitration, Command, Rejoin, Side, Stale};
+use onehelm_core::{ParticipantId, Span};
+use onehelm_system::{Change, Fault, FaultKind, Harm, Roster, System, Traffic};
+use std::rc::Rc;
+
+pub(super) struct Mischief {
+    system: Rc<System>,
+    layout: Layout,
+    rng: fastrand::Rng,
+    /// When the next fault strikes, if there is room for it.
+    next: Span,
+    /// What is still to be put right, the soonest last.
+    repairs: Vec<(Span, Change)>,
+}
+
+impl Mischief {
+    pub(super) fn new(system: &System, seed: u64, from: Span) -> Self {
+        let rng = fastrand::Rng::with_seed(!seed);
+        let mut mischief = Self {
+            system: system.clone().into(),
+            layout: Layout::with_gates(system),
+            rng,
+            next: from,
+            repairs: Vec::new(),
+        };
+        mischief.next = from + mischief.a_while();
+        mischief
+    }
+
+    /// Drawn so that a run is the same where `usize` is narrower.
+    fn pick<T>(&mut self, choices: impl IntoIterator<Item = T>) -> Option<T> {
+        let choices: Vec<_> = choices.into_iter().collect();
+        let place = self.rng.u32(..choices.len().max(1) as u32);
+        choices.into_iter().nth(place as usize)
+    }
+
+    /// As often within a heartbeat as within a lease, a recovery, or a long calm.
+    fn a_while(&mut self) -> Span {
+        let config = &self.system.clone().pair;
+        let longest =
+            self.pick([config.heartbeat, config.lease(), config.lease() * 5, config.lease() * 100]);
+        Span::from_nanos(self.rng.u64(..=longest.unwrap_or_default().nanos()))
+    }
+
+    /// A fault, and what mends it.
+    fn draw(&mut self) -> Option<(Change, Option<Change>)> {
+        let system = &*self.system.clone();
+        let kind =
+            self.pick(system.faults.kinds.iter().filter(|&&kind| kind != FaultKind::Repair))?;
+        let fault = match kind {
+            FaultKind::Switch => self.pick(switch_faults(system))?,
+            FaultKind::Link => self.pick(link_faults(system))?,
+            FaultKind::Loss => self.weather(Harm::Lose)?,
+            FaultKind::Duplication => self.weather(Harm::Duplicate)?,
+            FaultKind::Reordering => {
+                let delay = self.a_while();
+                self.weather(Harm::Delay(delay))?
+            }
+            FaultKind::Crash => {
+                return self.victim().map(|who| (Change::Crash(who), Some(Change::Start(who))));
+            }
+            FaultKind::Pause => {
+                return self.victim().map(|who| (Change::Pause(who), Some(Change::Resume(who))));
+            }
+            FaultKind::Switchover => {
+                return self.node().map(|who| (Change::Ask(who, Command::Switchover), None));
+            }
+            FaultKind::Hang => {
+                return self.node().map(|who| (Change::Hang(who), Some(Change::Resume(who))));
+            }
+            FaultKind::Lag => {
+                return self.node().map(|who| (Change::Lag(who), Some(Change::Resume(who))));
+            }
+            FaultKind::Lie => return None,
+            FaultKind::Restart | FaultKind::Repair => {
+                return self.victim().map(|who| (Change::Start(who), None));
+            }
+        };
+        let mend = Change::Mend(fault);
+        self.repairs
+            .iter()
+            .all(|(_, other)| *other != mend)
+            .then_some((Change::Break(fault), Some(mend)))
+    }
+
+    /// A node at least half of the time.
+    fn victim(&mut self) -> Option<ParticipantId> {
+        let nodes_only = self.rng.bool();
+        self.unharmed(nodes_only)
+    }
+
+    fn node(&mut self) -> Option<ParticipantId> {
+        self.unharmed(true)
+    }
+
+    fn unharmed(&mut self, nodes_only: bool) -> Option<ParticipantId> {
+        let system = &*self.system.clone();
+        let who = self.pick(
+            system
+                .all_ids()
+                .filter(|&id| system.has_process(id) && (Side::of(id).is_some() || !nodes_only)),
+        )?;
+        let is_struck = |(_, repair): &(Span, Change)| {
+            [Change::Start(who), Change::Resume(who)].contains(repair)
+        };
+        Some(who).filter(|_| !self.repairs.iter().any(is_struck))
+    }
+
+    fn weather(&mut self, harm: Harm) -> Option<Fault> {
+        let lane = self.pick(self.layout.lanes().collect::<Vec<_>>())?;
+        let (all, [from, to]) = (
+            Traffic { network: Some(lane.network), ..Traffic::default() },
+            Side::BOTH.map(|side| Some(side.participant())),
+        );
+        let traffic =
+            self.pick([all, Traffic { from, to, both_ways: true, ..all }, lane.traffic()])?;
+        Some(Fault::Weather(harm, self.pick([10, 50, 90, 100])?, traffic))
+    }
+
+    fn plan(&mut self, at: Span, change: Change) {
+        let place = self.repairs.partition_point(|(other, _)| *other > at);
+        self.repairs.insert(place, (at, change));
+    }
+
+    fn faults_in_force(&self) -> usize {
+        self.repairs.iter().filter(|(_, repair)| !matches!(repair, Change::Ask(..))).count()
+    }
+}
+
+impl Iterator for Mischief {
+    type Item = (Span, Change);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let System { pair: config, faults, .. } = &*self.system.clone();
+        // Some kinds may have nothing to strike, such as switches where there are none.
+        for _ in 0..1_000 {
+            if let Some(repair) = self.repairs.pop_if(|(at, _)| *at <= self.next) {
+                return Some(repair);
+            }
+            let now = self.next;
+            self.next = now + faults.min_interval + self.a_while();
+            let has_room = self.faults_in_force() < faults.max as usize;
+            let Some((fault, repair)) = self.draw().filter(|_| has_room) else { continue };
+            let shortest = if config.arbitration == Arbitration::Ping {
+                config.shortest_outage()
+            } else {
+                Span::ZERO
+            };
+            let mended_at = repair.map_or(now, |_| now + shortest + self.a_while());
+            repair.into_iter().for_each(|repair| self.plan(mended_at, repair));
+            if config.rejoin == Rejoin::Acknowledge || config.application == Some(Stale::Refuse) {
+                let at = mended_at + config.lease() * 2 + self.a_while();
+                Side::BOTH.into_iter().for_each(|side| {
+                    self.plan(at, Change::Ask(side.participant(), Command::Acknowledge))
+                });
+            }
+            return Some((now, fault));
+        }
+        self.repairs.pop()
+    }
+}
