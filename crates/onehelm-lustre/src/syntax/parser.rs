@@ -7,7 +7,7 @@ use onehelm_source::{Diagnostic, Source};
 use std::sync::Arc;
 
 /// Deep enough for generated programs, and shallow enough for every recursion over a tree.
-const MAX_DEPTH: usize = 2_000;
+const MAX_DEPTH: usize = 3_000;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\u{feff}\u{200b}]+")]
@@ -79,6 +79,8 @@ pub(super) struct Parser<'a> {
     pub tokens: Vec<(Token, Span<'a>)>,
     position: usize,
     depth: usize,
+    /// How deep the deepest part lies of what the innermost [`Parser::nested`] has read.
+    deepest: usize,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -121,7 +123,13 @@ impl<'a> Parser<'a> {
                 "write them with `assert` and `--%PROPERTY`",
             )
         });
-        Ok(Self { tokens, position: 0, depth: 0, warnings: ignored.into_iter().collect() })
+        Ok(Self {
+            tokens,
+            position: 0,
+            depth: 0,
+            deepest: 0,
+            warnings: ignored.into_iter().collect(),
+        })
     }
 
     pub(super) fn ahead(&self, count: usize) -> (Token, Span<'a>) {
@@ -207,10 +215,11 @@ impl<'a> Parser<'a> {
         self.expect(close).map(|()| items)
     }
 
-    /// Goes one level down the tree, until the end of the enclosing [`Parser::nested`].
+    /// Puts all that the innermost [`Parser::nested`] has read one level down, as an operator does
+    /// with its left operand.
     pub(super) fn deepen(&mut self) -> Result<()> {
-        self.depth += 1;
-        (self.depth <= MAX_DEPTH).then_some(()).ok_or_else(|| {
+        self.deepest += 1;
+        (self.deepest <= MAX_DEPTH).then_some(()).ok_or_else(|| {
             self.span().error(
                 format!("this is nested or chained more than {MAX_DEPTH} deep"),
                 "split it into several equations",
@@ -219,9 +228,10 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = self.depth;
+        let (depth, deepest) = (self.depth, self.deepest);
+        (self.depth, self.deepest) = (depth + 1, depth);
         let parsed = self.deepen().and_then(|()| parse(self));
-        self.depth = outer;
+        (self.depth, self.deepest) = (depth, deepest.max(self.deepest));
         parsed
     }
 }

@@ -109,6 +109,10 @@ fn programs_without_end_are_refused_and_long_ones_are_not() {
     for (text, cause) in [
         (node("(".repeat(100_000)), "nested or chained"),
         (node("x + ".repeat(100_000) + "x"), "nested or chained"),
+        (
+            node("(".repeat(400) + "x" + &("+x".repeat(1_000) + ")").repeat(400)),
+            "nested or chained",
+        ),
         (node("pre ".repeat(100_000) + "x"), "nested or chained"),
         (node("(x^60000^60000)[0][0]".into()), "cannot have 60000 elements"),
         (format!("node n0(x: int) returns (y: int); let y = x; tel\n{doubling}"), "operations"),
@@ -122,6 +126,7 @@ fn programs_without_end_are_refused_and_long_ones_are_not() {
     ] {
         assert!(try_load(&text, None, &[]).unwrap_err().cause().contains(cause), "{cause}");
     }
+    assert!(try_load(&node("(".repeat(990) + "x" + &"+x)".repeat(990)), None, &[]).is_ok());
     let (names, chain): (Vec<_>, String) = (1..50_000)
         .map(|place| (format!("v{place}"), format!("v{} = v{place} + 1;", place - 1)))
         .unzip();

@@ -86,6 +86,8 @@ pub(super) struct Parser<'a> {
     tokens: Vec<(Token, Span<'a>)>,
     position: usize,
     depth: usize,
+    /// How deep the deepest part lies of what the innermost [`Parser::nested`] has read.
+    deepest: usize,
     pub features: Vec<(Name<'a>, bool)>,
     pub ignored: Vec<Name<'a>>,
 }
@@ -133,7 +135,14 @@ impl<'a> Parser<'a> {
         }
         let end = source.text().trim_end().len();
         tokens.push((Token::End, Span { source, start: end, end }));
-        Ok(Self { tokens, position: 0, depth: 0, features: Vec::new(), ignored: Vec::new() })
+        Ok(Self {
+            tokens,
+            position: 0,
+            depth: 0,
+            deepest: 0,
+            features: Vec::new(),
+            ignored: Vec::new(),
+        })
     }
 
     pub(super) fn ahead(&self, count: usize) -> (Token, Span<'a>) {
@@ -245,10 +254,11 @@ impl<'a> Parser<'a> {
         Ok(!self.eat("}"))
     }
 
-    /// Goes one level down the tree, until the end of the enclosing [`Parser::nested`].
+    /// Puts all that the innermost [`Parser::nested`] has read one level down, as an operator does
+    /// with its left operand.
     pub(super) fn deepen(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
+        self.deepest += 1;
+        if self.deepest > MAX_DEPTH {
             let cause = format!("this is nested or chained more than {MAX_DEPTH} deep");
             return Err(self.span().error(cause, "split it, with local variables or methods"));
         }
@@ -256,10 +266,10 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let depth = self.depth;
-        self.deepen()?;
-        let parsed = parse(self);
-        self.depth = depth;
+        let (depth, deepest) = (self.depth, self.deepest);
+        (self.depth, self.deepest) = (depth + 1, depth);
+        let parsed = self.deepen().and_then(|()| parse(self));
+        (self.depth, self.deepest) = (depth, deepest.max(self.deepest));
         parsed
     }
 }

@@ -134,3 +134,13 @@ fn no_mangled_example_causes_a_panic() {
     }
     assert!((400..3_600).contains(&accepted), "{accepted} are too lopsided to tell");
 }
+
+#[test]
+fn chains_within_chains_count_together() {
+    let sum = |levels| {
+        let chains = format!("{})", "+1".repeat(100)).repeat(levels);
+        program("", &format!("assertion({}0{chains} == {levels}00);", "(".repeat(levels)))
+    };
+    assert_eq!(verdict(&sum(2), "", &Settings::default()), "satisfied");
+    assert_has(&error(&sum(100), ""), &["split it"]);
+}
