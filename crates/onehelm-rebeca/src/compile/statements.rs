@@ -107,6 +107,10 @@ impl<'a> Body<'_, 'a> {
         cases: &[(Option<Expr<'a>>, Vec<Stmt<'a>>)],
     ) -> Result<()> {
         let left = self.scalar(value, Scalar::Int)?;
+        let right = self.allocate(1)?;
+        // A jump to a case can pass the declaration of a variable that the case uses, so all of
+        // them are cleared here, once it is known how many there are.
+        let (clear, first) = (self.emit(Op::Set { to: Cells::default(), value: 0 }), self.top);
         let (mut entries, mut seen) = (Vec::new(), HashSet::default());
         for (label, _) in cases {
             let number = label
@@ -121,13 +125,12 @@ impl<'a> Body<'_, 'a> {
                     .span
                     .error("the `switch` has this case twice", "remove one of the two"));
             }
-            let mut test = |number| {
-                let right = self.literal(Scalar::Int, number)?.slot;
+            entries.push(number.map(|value| {
+                self.emit(Op::Set { to: right, value });
+                let right = right.first;
                 self.emit(Op::Whole { to: right, operator: Operator::NotEqual, left, right });
-                self.top = right;
-                Ok(self.emit(Op::JumpUnless { condition: right, target: 0 }))
-            };
-            entries.push(number.map(&mut test).transpose()?);
+                self.emit(Op::JumpUnless { condition: right, target: 0 })
+            }));
         }
 
         let mut otherwise = Some(self.emit(Op::Jump(0)));
@@ -138,6 +141,7 @@ impl<'a> Body<'_, 'a> {
             }
             Ok(())
         })?;
+        self.code[clear].0 = Op::Set { to: Cells { first, count: self.top - first }, value: 0 };
         exits.breaks.into_iter().chain(otherwise).for_each(|jump| self.land(jump));
         Ok(())
     }

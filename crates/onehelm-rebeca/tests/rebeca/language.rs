@@ -116,3 +116,14 @@ fn env_and_features_can_be_set_from_outside() {
     assert_eq!(verdict(&model, "", &with(&["Strict=false", "low=2"])), "satisfied");
     assert_has(&read(&model, "", &with(&["lo=2"])).err().unwrap(), &["`lo`", "did you mean"]);
 }
+
+#[test]
+fn a_variable_is_zero_in_a_case_that_skips_its_declaration() {
+    for label in ["case 1", "default"] {
+        let statements = format!(
+            "int before = 1000 + 1000 + 1000 + 1000;
+             switch (1) {{ case 0: int m = 5, n = 6; A other = self; {label}: assertion(m == 0 && n == 0 && other == null); }}"
+        );
+        assert_eq!(verdict(&program("", &statements), "", &Settings::default()), "satisfied");
+    }
+}
