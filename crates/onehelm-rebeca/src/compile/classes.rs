@@ -22,6 +22,27 @@ pub(super) struct Member<'a> {
     pub owner: usize,
 }
 
+/// An interface only declares methods, and a constructor cannot be left to a class below.
+fn check_bodies(class: &ast::Class) -> Result<()> {
+    if class.kind == ClassKind::Interface {
+        let variables = class.known.iter().chain(&class.variables).map(|variable| variable.name);
+        let defined = class.methods.iter().filter(|method| method.body.is_some());
+        if let Some(name) = variables.chain(defined.map(|method| method.name)).next() {
+            return Err(name.error(
+                "an interface has no variables, and its methods have no bodies",
+                "move this into a class, or use an `abstract reactiveclass`",
+            ));
+        }
+    }
+    let mut bodiless = class.methods.iter().filter(|method| method.body.is_none());
+    match bodiless.find(|method| method.kind == MethodKind::Constructor) {
+        Some(method) => {
+            Err(method.name.error("this constructor has no body", "give it one, or remove it"))
+        }
+        None => Ok(()),
+    }
+}
+
 impl<'a> Compiler<'a> {
     pub(super) fn declare_classes(&mut self, model: &ast::Model<'a>) -> Result<()> {
         let classes = &model.classes;
@@ -42,6 +63,7 @@ impl<'a> Compiler<'a> {
         let order = self.order_by_inheritance(classes)?;
         let mut own_members = vec![Vec::new(); classes.len()];
         for &number in &order {
+            check_bodies(&classes[number])?;
             self.lay_out(number, &classes[number])?;
             own_members[number] = self.declare_members(number, &classes[number])?;
         }

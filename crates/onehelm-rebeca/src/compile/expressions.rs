@@ -316,6 +316,12 @@ impl<'a> Body<'_, 'a> {
             return self.read_clock(builtin, name);
         }
         if let Some(defined) = self.compiler.definitions.get(name.text()).cloned() {
+            if matches!(self.context, Context::Constant) && !defined.rebecs.is_empty() {
+                return Err(name.error(
+                    format!("`{}` reads a state variable, so it is not a constant", name.text()),
+                    "use numbers and `env` values only",
+                ));
+            }
             self.rebecs_read.extend(defined.rebecs);
             let to = self.allocate(defined.kind.cells())?;
             self.emit(Op::Call {

@@ -144,3 +144,23 @@ fn chains_within_chains_count_together() {
     assert_eq!(verdict(&sum(2), "", &Settings::default()), "satisfied");
     assert_has(&error(&sum(100), ""), &["split it"]);
 }
+
+#[test]
+fn what_a_class_cannot_inherit_is_refused() {
+    for (above, link, cause) in [
+        ("interface P { statevars { int x; } }", "implements", "an interface has no variables"),
+        ("interface P { msgsrv m() { } }", "implements", "no bodies"),
+        ("abstract reactiveclass P { P(); }", "extends", "constructor has no body"),
+    ] {
+        let model = format!("{above}\nreactiveclass A {link} P(2) {{ }} main {{ A a():(); }}");
+        assert_has(&error(&model, ""), &["test.rebeca:1:", cause]);
+    }
+}
+
+#[test]
+fn a_time_bound_may_be_defined_but_cannot_read_the_state() {
+    let model = program("statevars { int count; }", "");
+    let bounded = |by| format!("define {{ d = {by}; e = d; }} TCTL {{ P: AF(time <= e, true); }}");
+    assert_eq!(verdict(&model, &bounded("3"), &Settings::default()), "satisfied");
+    assert_has(&error(&model, &bounded("a.count")), &["`e` reads a state variable"]);
+}
