@@ -11,6 +11,9 @@ const UNKNOWN: u32 = u32::MAX;
 const NEVER: u32 = u32::MAX - 1;
 /// Each atom forgets its values when it has this many, so that it never costs much memory.
 const MAX_ATOM_VALUES: usize = 1 << 16;
+/// With more messages than this in one step, the queues on the way are not remembered, since their
+/// memory grows with the square of their number.
+const MANY_SENDS: usize = 1_000;
 
 /// What one thread has learnt about a model.
 #[derive(Default)]
@@ -62,6 +65,22 @@ struct Outcome {
 
 fn key(high: u32, low: u32) -> u64 {
     u64::from(high) << 32 | u64::from(low)
+}
+
+/// Puts messages into their queues, and numbers only the local states that come of them all.
+#[cold]
+fn deliver_all(model: &Rebeca, sends: &[(u32, u32)], state: &mut [u32]) -> Result<(), Box<Fault>> {
+    let mut receivers = HashMap::default();
+    for &(to, letter) in sends {
+        let to = to as usize;
+        let local =
+            receivers.entry(to).or_insert_with(|| (*model.locals[to].get(state[to])).clone());
+        model.take_in(to, local, *model.letters.get(letter), 0)?;
+    }
+    for (rebec, local) in receivers {
+        state[rebec] = model.locals[rebec].intern(local);
+    }
+    Ok(())
 }
 
 impl Memory {
@@ -213,9 +232,15 @@ impl Cache {
     ) -> Result<u32, Box<Fault>> {
         self.scratch.clear();
         self.scratch.extend_from_slice(state);
-        for &(to, letter) in &self.sends[outcome.sends[0] as usize..outcome.sends[1] as usize] {
-            let to = to as usize;
-            self.scratch[to] = self.rebecs[to].after_letter(model, to, self.scratch[to], letter)?;
+        let sends = &self.sends[outcome.sends[0] as usize..outcome.sends[1] as usize];
+        if sends.len() > MANY_SENDS {
+            deliver_all(model, sends, &mut self.scratch)?;
+        } else {
+            for &(to, letter) in sends {
+                let to = to as usize;
+                self.scratch[to] =
+                    self.rebecs[to].after_letter(model, to, self.scratch[to], letter)?;
+            }
         }
         self.scratch[rebec] = outcome.after.map_err(|fault| self.faults[fault as usize].clone())?;
         if model.mode != Mode::Ftts {

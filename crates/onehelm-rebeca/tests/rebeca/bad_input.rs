@@ -164,3 +164,18 @@ fn a_time_bound_may_be_defined_but_cannot_read_the_state() {
     assert_eq!(verdict(&model, &bounded("3"), &Settings::default()), "satisfied");
     assert_has(&error(&model, &bounded("a.count")), &["`e` reads a state variable"]);
 }
+
+#[test]
+fn a_flood_of_messages_arrives_in_order_or_overflows() {
+    let model = |capacity, condition| {
+        format!(
+            "reactiveclass B({capacity}) {{ statevars {{ int next; }} msgsrv m(int n) {{ assertion(n == next++); }} }}
+             reactiveclass A(1) {{ knownrebecs {{ B b; }} A() {{ self.go(); }}
+               msgsrv go() {{ for (int n = 0; {condition}; n++) b.m(n); }} }}
+             main {{ A a(b):(); B b():(); }}"
+        )
+    };
+    let served = outcome(&model(1_100, "n < 1100"), "", &Settings::default());
+    assert_eq!((served.violations[0].fault.kind, served.states), (Kind::Deadlock, 1_102));
+    assert_eq!(verdict(&model(30_000, "true"), "", &Settings::default()), "queue-overflow");
+}
