@@ -4,6 +4,7 @@
 //! from the present. What a local state does, and what becomes of it when a message comes or time
 //! passes, is worked out once (`rules`) and looked up from then on (`cache`).
 
+mod allowance;
 mod cache;
 mod rules;
 mod words;
@@ -13,9 +14,9 @@ pub use cache::Cache;
 
 use crate::Semantics;
 use crate::code::{Cell, Program, Selector};
-use crate::machine::{FUEL, Stack};
+use crate::machine::Stack;
+use allowance::Allowance;
 use onehelm_check::{Action, Fault, Interner, Model, Property, Step, Successors, Value};
-use std::sync::atomic::AtomicU64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Mode {
@@ -63,8 +64,8 @@ pub struct Rebeca {
     messages: Interner<Message>,
     letters: Interner<Letter>,
     stacks: Interner<Stack>,
-    /// What one step may take. It drops once a step has been found endless, to find others sooner.
-    fuel: AtomicU64,
+    /// For each selector.
+    allowances: Vec<Allowance>,
     instant_causes: zeno::Causes,
 }
 
@@ -80,12 +81,12 @@ impl Rebeca {
         Self {
             locals: rebecs.clone().map(|_| Interner::default()).collect(),
             variables: rebecs.map(|_| Interner::default()).collect(),
+            allowances: program.selectors.iter().map(|_| Allowance::default()).collect(),
             program,
             mode,
             messages: Interner::default(),
             letters: Interner::default(),
             stacks: Interner::default(),
-            fuel: FUEL.into(),
             instant_causes: zeno::Causes::default(),
         }
     }

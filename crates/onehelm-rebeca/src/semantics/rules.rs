@@ -4,7 +4,6 @@ use super::{Letter, Local, Message, Mode, Rebeca};
 use crate::code::{Cell, Class, Method, Scalar, Start};
 use crate::machine::{Choices, ENDLESS, FUEL, Liveness, Machine, Moment, Pause, Sending, Stack};
 use onehelm_check::{Fault, Kind};
-use std::sync::atomic::Ordering::Relaxed;
 
 /// More combinations of choices than this in one step count as an endless loop.
 const MAX_OUTCOMES: u64 = 1_000_000;
@@ -249,9 +248,11 @@ impl Rebeca {
         visit: &mut impl FnMut(Outcome, &Choices),
     ) {
         let variables = self.variables[rebec].get(rest.variables);
-        let sender = self.messages.get(letter.message).sender;
+        let Message { selector, sender, .. } = *self.messages.get(letter.message);
+        let allowance = &self.allowances[selector as usize];
+        let fuel = allowance.fuel();
         let mut machine = Machine::new(&self.program, Stack::default(), Vec::new());
-        machine.fuel = self.fuel.load(Relaxed);
+        machine.fuel = fuel;
         loop {
             machine.stack.clone_from(stack);
             machine.variables.clone_from(&variables);
@@ -274,10 +275,10 @@ impl Rebeca {
             visit(outcome, &machine.choices);
 
             if is_endless {
-                self.fuel.store(FUEL / 100, Relaxed);
+                return allowance.note_endless();
             }
-            if is_endless || !machine.choices.advance(&self.program) {
-                return;
+            if !machine.choices.advance(&self.program) {
+                return allowance.note_ended(fuel - machine.fuel);
             }
             machine.fuel =
                 machine.fuel.saturating_sub(FUEL / MAX_OUTCOMES + variables.len() as u64);

@@ -179,3 +179,14 @@ fn a_flood_of_messages_arrives_in_order_or_overflows() {
     assert_eq!((served.violations[0].fault.kind, served.states), (Kind::Deadlock, 1_102));
     assert_eq!(verdict(&model(30_000, "true"), "", &Settings::default()), "queue-overflow");
 }
+
+#[test]
+fn a_long_step_is_not_taken_for_the_endless_one() {
+    let model = "reactiveclass A(2) { A(boolean spins) { if (spins) self.spin(1000000); else self.first(); }
+          msgsrv spin(int n) { for (int i = 0; i != n; i++) { } self.spin(-1); }
+          msgsrv first() { self.crunch(); } msgsrv crunch() { for (int i = 0; i < 1000000; i++) { } } }
+        main { A a():(true); A b():(false); }";
+    let violation = &outcome(model, "", &Settings::default()).violations[0];
+    assert_has(&violation.fault.detail, &["does not end", "A.spin"]);
+    assert_eq!(violation.trace.steps[0].action.sent[0].label, "spin(-1)");
+}
