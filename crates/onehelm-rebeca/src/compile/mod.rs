@@ -52,6 +52,10 @@ pub(crate) fn compile(
 
     let mut compiler = Compiler::default();
     compiler.warn_of_ignored(&model.ignored);
+    if let Some(empty) = properties.filter(|source| source.text().trim().is_empty()) {
+        let cause = format!("{} is empty, so no property is checked", empty.name());
+        compiler.warnings.push(Diagnostic::warning(cause).fix("check that this is the right file"));
+    }
     compiler.declare_env(&model, &overrides)?;
     compiler.declare_classes(&model)?;
     compiler.declare_instances(&model)?;

@@ -190,3 +190,10 @@ fn a_long_step_is_not_taken_for_the_endless_one() {
     assert_has(&violation.fault.detail, &["does not end", "A.spin"]);
     assert_eq!(violation.trace.steps[0].action.sent[0].label, "spin(-1)");
 }
+
+#[test]
+fn an_empty_property_file_gets_a_warning() {
+    let (model, empty) = (Source::new("m", &program("", "")), Source::new("m.property", "\n"));
+    let (_, warnings) = load(&model, Some(&empty), &Settings::default()).unwrap();
+    assert_has(warnings[0].cause(), &["m.property is empty"]);
+}
