@@ -35,9 +35,7 @@ impl<'a> Elaborator<'a> {
         match (name.text(), arguments) {
             _ if self.globals.nodes.contains_key(name.text()) => {}
             ("floor", [operand]) => return self.unary(Unary::Floor, operand, scope),
-            ("nor", _) => {
-                return self.flows(&Expr { span, form: Form::AtMost(0, arguments.into()) }, scope);
-            }
+            ("nor", _) => return Ok(vec![self.at_most(0, arguments, scope)?]),
             _ => {}
         }
         let (node, arguments) = (self.callee(name, scope)?, self.all_flows(arguments, scope)?);
@@ -56,7 +54,7 @@ impl<'a> Elaborator<'a> {
         for (input, (flow, at)) in node.inputs.iter().zip(&arguments) {
             let is_generic =
                 |name: &Name| node.type_parameters.iter().any(|other| other.text() == name.text());
-            let takes_scalar = match &input.kind {
+            let takes_scalar = match &*input.kind {
                 _ if flow.kind.sizes.is_empty() => false,
                 TypeName::Named(name) => {
                     !is_generic(name)

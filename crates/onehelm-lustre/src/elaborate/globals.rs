@@ -155,7 +155,7 @@ impl<'a> Elaborator<'a> {
         scope: &Scope<'a>,
     ) -> Result<Flow> {
         let name = constant.name;
-        let expr = replacement.or(constant.value.as_ref()).ok_or_else(|| {
+        let expr = replacement.or(constant.value.as_deref()).ok_or_else(|| {
             name.error(
                 format!("`{:.80}` has no value", name.text()),
                 format!("write one, or give `--set {:.80}=VALUE`", name.text()),

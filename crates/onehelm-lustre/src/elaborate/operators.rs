@@ -99,7 +99,7 @@ impl<'a> Elaborator<'a> {
                 let holds = self.values_of(&condition, parts[0].span)? == [Cell::TRUE];
                 return self.flows(&parts[if holds { 1 } else { 2 }], scope);
             }
-            Form::AtMost(most, operands) => self.at_most(*most, operands, scope)?,
+            Form::AtMostOne(operands) => self.at_most(1, operands, scope)?,
             Form::Array(elements) => self.array(elements, span, scope)?,
             Form::Index(operands) => self.index(operands, scope)?,
             Form::Slice(parts) => self.slice(parts, scope)?,
@@ -235,7 +235,12 @@ impl<'a> Elaborator<'a> {
         Ok(all)
     }
 
-    fn at_most(&mut self, most: i64, operands: &[Expr<'a>], scope: &Scope<'a>) -> Result<Flow> {
+    pub(super) fn at_most(
+        &mut self,
+        most: i64,
+        operands: &[Expr<'a>],
+        scope: &Scope<'a>,
+    ) -> Result<Flow> {
         let [zero, one, most] = [0, 1, most].map(|number| self.circuit.constant(Cell::int(number)));
         let (mut count, mut clock) = (zero, None);
         for (flow, span) in self.all_flows(operands, scope)? {

@@ -7,6 +7,7 @@ use crate::syntax::{Expr, Span, TypeName};
 use std::fmt;
 
 const MOST_ELEMENTS: usize = 1 << 16;
+const MOST_DIMENSIONS: usize = 16;
 
 /// A scalar, or an array of them.
 #[derive(Clone)]
@@ -40,6 +41,10 @@ impl Type {
     }
 
     pub(super) fn times(&self, size: i64, span: Span) -> Result<Self> {
+        if self.sizes.len() == MOST_DIMENSIONS {
+            let cause = format!("an array cannot have more than {MOST_DIMENSIONS} dimensions");
+            return Err(span.error(cause, "leave out those of size 1"));
+        }
         let fits = |size: &usize| (1..=MOST_ELEMENTS / self.width()).contains(size);
         let size = usize::try_from(size).ok().filter(fits).ok_or_else(|| {
             span.error(

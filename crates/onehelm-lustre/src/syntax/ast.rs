@@ -1,6 +1,7 @@
 //! A program as it is written.
 
 use onehelm_source::{Diagnostic, Source};
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// Some of a source's text.
@@ -54,24 +55,24 @@ pub(crate) enum TypeDefinition<'a> {
     Enum(Vec<Name<'a>>),
 }
 
-#[derive(Clone)]
 pub(crate) enum TypeName<'a> {
     Named(Name<'a>),
     Subrange(Box<[Expr<'a>; 2]>),
     Array(Box<(Self, Expr<'a>)>),
 }
 
+/// Names that are declared together share their trees, here and in a [`Declaration`].
 pub(crate) struct Constant<'a> {
     pub name: Name<'a>,
-    pub kind: Option<TypeName<'a>>,
-    pub value: Option<Expr<'a>>,
+    pub kind: Option<Rc<TypeName<'a>>>,
+    pub value: Option<Rc<Expr<'a>>>,
 }
 
 pub(crate) struct Declaration<'a> {
     pub name: Name<'a>,
-    pub kind: TypeName<'a>,
+    pub kind: Rc<TypeName<'a>>,
     /// The condition of its clock.
-    pub when: Option<Expr<'a>>,
+    pub when: Option<Rc<Expr<'a>>>,
     pub is_const: bool,
 }
 
@@ -95,13 +96,11 @@ pub(crate) enum Statement<'a> {
     Property(String, Expr<'a>),
 }
 
-#[derive(Clone)]
 pub(crate) struct Expr<'a> {
     pub span: Span<'a>,
     pub form: Form<'a>,
 }
 
-#[derive(Clone)]
 pub(crate) enum Form<'a> {
     Bool(bool),
     Int(i64),
@@ -114,8 +113,8 @@ pub(crate) enum Form<'a> {
     If(Box<[Expr<'a>; 3]>),
     /// An `if` that is decided when the program is read, so that only one branch exists.
     With(Box<[Expr<'a>; 3]>),
-    /// `#(…)`, or `nor(…)` with a limit of 0.
-    AtMost(i64, Vec<Expr<'a>>),
+    /// `#(…)`.
+    AtMostOne(Vec<Expr<'a>>),
     Index(Box<[Expr<'a>; 2]>),
     /// The array, and its first and last index.
     Slice(Box<[Expr<'a>; 3]>),

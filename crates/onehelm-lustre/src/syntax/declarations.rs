@@ -6,6 +6,7 @@ use super::{
 };
 use crate::Result;
 use onehelm_source::Source;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// The quoted names of the files that it includes.
@@ -120,8 +121,8 @@ impl<'a> Parser<'a> {
 
     fn constants(&mut self) -> Result<Vec<Constant<'a>>> {
         let names = self.several(Self::name)?;
-        let kind = self.eat(":").then(|| self.type_name()).transpose()?;
-        let value = self.eat("=").then(|| self.expression()).transpose()?;
+        let kind = self.eat(":").then(|| self.type_name()).transpose()?.map(Rc::new);
+        let value = self.eat("=").then(|| self.expression()).transpose()?.map(Rc::new);
         Ok(names
             .into_iter()
             .map(|name| Constant { name, kind: kind.clone(), value: value.clone() })
@@ -134,14 +135,14 @@ impl<'a> Parser<'a> {
             self.nested(Self::parameters)?
         } else {
             let (is_const, names) = (self.eat("const"), self.several(Self::name)?);
-            let kind = self.expect(":").and_then(|()| self.type_name())?;
+            let kind = Rc::new(self.expect(":").and_then(|()| self.type_name())?);
             names
                 .into_iter()
                 .map(|name| Declaration { name, kind: kind.clone(), when: None, is_const })
                 .collect()
         };
         if self.eat("when") {
-            let condition = self.unary()?;
+            let condition = Rc::new(self.unary()?);
             group.iter_mut().for_each(|one| _ = one.when.get_or_insert_with(|| condition.clone()));
         }
         Ok(group)

@@ -126,7 +126,7 @@ impl<'a> Parser<'a> {
             "false" => Form::Bool(false),
             "if" => Form::If(self.branches()?),
             "with" => Form::With(self.branches()?),
-            "#" => Form::AtMost(1, self.arguments()?),
+            "#" => Form::AtMostOne(self.arguments()?),
             "condact" => Form::Condact(self.arguments()?),
             "(" => Form::Tuple(self.until(")", Self::expression)?),
             "[" => Form::Array(self.until("]", Self::expression)?),

@@ -106,6 +106,8 @@ fn programs_without_end_are_refused_and_long_ones_are_not() {
             )
         })
         .collect();
+    let names = Vec::from_iter((0..20_000).map(|place| format!("c{place}"))).join(",");
+    let ones = ["1"; 20_000].join(",");
     for (text, cause) in [
         (node("(".repeat(100_000)), "nested or chained"),
         (node("x + ".repeat(100_000) + "x"), "nested or chained"),
@@ -115,6 +117,8 @@ fn programs_without_end_are_refused_and_long_ones_are_not() {
         ),
         (node("pre ".repeat(100_000) + "x"), "nested or chained"),
         (node("(x^60000^60000)[0][0]".into()), "cannot have 60000 elements"),
+        (node(format!("x{}", "^1".repeat(17))), "more than 16 dimensions"),
+        (format!("const {names} = [{ones}]; {}", node("x".into())), "operations"),
         (format!("node n0(x: int) returns (y: int); let y = x; tel\n{doubling}"), "operations"),
         (
             format!(
