@@ -137,7 +137,14 @@ impl Sort {
             (Self::Enum(members), _) => place(members, str::eq)
                 .or(place(members, str::eq_ignore_ascii_case))
                 .map(|place| Cell::int(place as i64)),
-            (Self::Real, _) => text.parse().ok().map(Cell::real),
+            (Self::Real, _) => {
+                // `inf` is a value, but a number that is too large must not become it unnoticed.
+                let has_digits = || text.contains(|letter: char| letter.is_ascii_digit());
+                text.parse()
+                    .ok()
+                    .filter(|real: &f64| real.is_finite() || !has_digits())
+                    .map(Cell::real)
+            }
             _ => text.parse().map_or_else(
                 |_| self.of_number(text.parse().ok()?),
                 |whole| self.of_integer(whole),

@@ -5,7 +5,7 @@ use crate::cell::{Cell, Sort};
 use crate::machine::Machine;
 use crate::program::{Program, Signal};
 use crate::run::Csv;
-use onehelm_source::{Diagnostic, Source, Table};
+use onehelm_source::{Diagnostic, Row, Source, Table};
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -26,23 +26,11 @@ impl Inputs {
         let names: Vec<_> = program.inputs().iter().map(|input| &*input.name).collect();
         let (columns, mut inputs, mut machine) =
             (table.columns(&names)?, Self::default(), Machine::new(program.clone()));
+        let mut readers = vec![Reader::default(); columns.len()];
         for row in table.rows() {
             let row = row?;
             for (place, (input, &column)) in program.inputs().iter().zip(&columns).enumerate() {
-                let (text, fix) =
-                    (row.number(column), || format!("write {}", input.sort.in_words()));
-                let wrong = || {
-                    row.error(
-                        column,
-                        &format!("`{:.40}` is not {}", row.text(column), input.sort.in_words()),
-                        &fix(),
-                    )
-                };
-                let value = if text.is_empty() {
-                    Cell::NIL
-                } else {
-                    input.sort.parse(&text).ok_or_else(wrong)?
-                };
+                let value = readers[place].read(&row, column, &input.sort)?;
                 machine.set(place, value);
                 inputs.cells.push(value);
             }
@@ -97,6 +85,42 @@ impl Inputs {
             machine.advance();
         }
         text
+    }
+}
+
+/// Reads the cells of one column.
+#[derive(Clone, Default)]
+struct Reader {
+    has_point: bool,
+    has_comma: bool,
+    /// The error for the first cell that may count thousands.
+    doubt: Option<Diagnostic>,
+}
+
+impl Reader {
+    fn read(&mut self, row: &Row, column: usize, sort: &Sort) -> Result<Cell> {
+        let text = row.text(column);
+        if text.is_empty() {
+            return Ok(Cell::NIL);
+        }
+        let value = sort.parse(&row.number(column)).ok_or_else(|| {
+            let wanted = sort.in_words();
+            row.error(column, &format!("`{text:.40}` is not {wanted}"), &format!("write {wanted}"))
+        })?;
+        if self.doubt.is_none()
+            && let Some(large) =
+                row.as_thousands(column).filter(|large| sort.parse(large).is_some())
+        {
+            let cause = format!("`{text}` can mean {} or {large}", sort.show(value));
+            let fix =
+                "save numbers with no separator of thousands, and whole ones with no decimals";
+            self.doubt = Some(row.error(column, &cause, fix));
+        }
+        self.has_point |= text.contains('.');
+        self.has_comma |= text.contains(',');
+        // Among reals, a mark is a decimal one unless the column has the other mark too.
+        let is_unclear = *sort != Sort::Real || (self.has_point && self.has_comma);
+        self.doubt.take_if(|_| is_unclear).map_or(Ok(value), Err)
     }
 }
 

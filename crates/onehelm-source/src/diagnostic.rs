@@ -88,15 +88,20 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// The fix for a word that is not one of `choices`: the closest, or else all of them.
-pub fn did_you_mean(word: &str, choices: &[impl AsRef<str>]) -> String {
+/// The choice that is most like the word, if any is near enough to have been meant.
+pub(crate) fn closest<'a>(word: &str, choices: &'a [impl AsRef<str>]) -> Option<&'a str> {
     let word = format!("{word:.64}").to_lowercase();
-    let closest = choices
+    choices
         .iter()
         .map(|choice| (strsim::jaro(&word, &choice.as_ref().to_lowercase()), choice.as_ref()))
         .filter(|(likeness, _)| *likeness > 0.8)
-        .max_by(|a, b| a.0.total_cmp(&b.0));
-    if let Some((_, choice)) = closest {
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, choice)| choice)
+}
+
+/// The fix for a word that is not one of `choices`: the closest, or else all of them.
+pub fn did_you_mean(word: &str, choices: &[impl AsRef<str>]) -> String {
+    if let Some(choice) = closest(word, choices) {
         return format!("did you mean `{choice}`?");
     }
     let quoted: Vec<_> =

@@ -1,6 +1,7 @@
 //! CSV as spreadsheets save it: with commas, semicolons or tabs, a title above the header, and blank rows.
 
-use crate::{Diagnostic, Source, did_you_mean};
+use crate::diagnostic::closest;
+use crate::{Diagnostic, Source};
 use csv::{ReaderBuilder, StringRecord, Trim};
 use std::collections::{HashMap, HashSet};
 
@@ -71,9 +72,10 @@ impl<'a> Table<'a> {
                 Some(_) => Err(header
                     .refuse(&format!("the column `{name}` stands twice"), "remove one of them")),
                 None => {
-                    let near = self.names.iter().find(|other| {
-                        !all.contains(other) && did_you_mean(other, &[name]).starts_with("did")
-                    });
+                    let near = self
+                        .names
+                        .iter()
+                        .find(|other| !all.contains(other) && closest(other, &[name]).is_some());
                     let fix = near
                         .map_or("add it to the header, and a value to each row".into(), |near| {
                             format!("rename `{near:.40}`, if that is meant")
@@ -85,10 +87,14 @@ impl<'a> Table<'a> {
     }
 
     /// The rows under the header. One with more cells than that is an error, since they may have shifted.
+    /// So is one with a quote that is never closed, which would hide all rows after it.
     pub fn rows(&self) -> impl Iterator<Item = Result<Row<'_>, Diagnostic>> {
         let rows = records(self.source, self.delimiter).skip(self.above);
         rows.filter(|cells| cells.iter().any(|cell| !cell.is_empty())).map(|cells| {
             let row = Row { table: self, cells };
+            if row.has_open_quote() {
+                return Err(row.refuse("a quote is never closed", "close it, or remove it"));
+            }
             if row.cells.iter().skip(self.header.len()).all(str::is_empty) {
                 return Ok(row);
             }
@@ -99,6 +105,16 @@ impl<'a> Table<'a> {
 }
 
 impl Row<'_> {
+    /// Whether its last cell has several lines, and runs from a quote to the end of the file.
+    fn has_open_quote(&self) -> bool {
+        let last = self.cells.iter().next_back().filter(|cell| cell.contains('\n'));
+        last.is_some_and(|cell| {
+            let before =
+                self.table.source.text().trim_end().strip_suffix(&cell.replace('"', "\"\""));
+            before.is_some_and(|before| before.trim_end().ends_with('"'))
+        })
+    }
+
     /// A cell. One that the row lacks is empty.
     pub fn text(&self, column: usize) -> &str {
         self.cells.get(column).unwrap_or_default()
@@ -108,6 +124,15 @@ impl Row<'_> {
     pub fn number(&self, column: usize) -> String {
         let text = self.text(column);
         if self.table.delimiter == b',' { text.into() } else { text.replace(',', ".") }
+    }
+
+    /// The number without its point or comma, if that may as well part thousands, as in `1,500`.
+    pub fn as_thousands(&self, column: usize) -> Option<String> {
+        let (head, tail) = self.text(column).split_once(['.', ','])?;
+        let is_thousands = matches!(head.trim_start_matches(['+', '-']).as_bytes(), [b'1'..=b'9', rest @ ..]
+            if rest.len() < 3 && rest.iter().all(u8::is_ascii_digit));
+        (is_thousands && tail.len() == 3 && tail.bytes().all(|byte| byte.is_ascii_digit()))
+            .then(|| format!("{head}{tail}"))
     }
 
     /// An error that names this row and that column.
