@@ -15,8 +15,8 @@ const STACK_BYTES: usize = 8 << 20;
 const POLL: Duration = Duration::from_millis(5);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
-/// How to search.
-#[derive(Clone, Default)]
+/// How to search. Start from [`Options::default`], and set the fields that are to differ.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// By default, one for each core.
@@ -24,6 +24,7 @@ pub struct Options {
     /// Stop at about this many states.
     pub max_states: Option<u64>,
     /// The limit on states if [`Options::max_states`] gives none. Unlike that, a violation lowers it.
+    #[doc(hidden)]
     pub usual_states: Option<u64>,
     /// Stop before the process has this many bytes resident. In any case it stops before it has
     /// three quarters of what the machine or its control group can give.

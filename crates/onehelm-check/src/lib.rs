@@ -4,7 +4,8 @@
 //! number of `u32`s; an [`Interner`] turns any larger value into one.
 //!
 //! ```
-//! use onehelm_check::{Fault, Model, Options, Property, Step, Successors, Verdict, check};
+//! # mod onehelm { pub use onehelm_check as check; }
+//! use onehelm::check::{Fault, Model, Options, Property, Step, Successors, Verdict, check};
 //!
 //! /// Two clerks each read a counter, then write it back plus one.
 //! struct LostUpdate;
@@ -51,6 +52,9 @@
 //! assert_eq!(outcome.violations[0].trace.steps.len(), 4);
 //! ```
 
+// All that is not `#[doc(hidden)]` is `onehelm::check`, and must keep compiling in every release.
+// What is hidden is for onehelm's other crates.
+
 mod check;
 mod diagram;
 mod governor;
@@ -66,6 +70,7 @@ mod trace;
 mod walk;
 
 pub use check::check;
+#[doc(hidden)]
 pub use diagram::{Diagram, diagram};
 pub use governor::{Options, Progress};
 pub use intern::Interner;

@@ -3,11 +3,10 @@
 use crate::{Fault, Trace};
 use std::fmt;
 
-/// Whether something holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// Whether something holds. There will never be a fourth answer, so a `match` needs no other arm.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// It holds, in the whole state space.
-    #[default]
     Satisfied,
     /// It does not.
     Violated,
@@ -72,8 +71,8 @@ pub struct Growth {
     pub highest: f64,
 }
 
-/// The result of [`check`](crate::check()). The default is that of no search at all, which others can be added to.
-#[derive(Clone, Debug, Default)]
+/// The result of [`check`](crate::check()).
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The verdict on everything together.
@@ -96,14 +95,40 @@ pub struct Outcome {
     pub growing: Vec<Growth>,
 }
 
+/// That of no search at all, whose verdict is [`Verdict::Incomplete`].
+impl Default for Outcome {
+    fn default() -> Self {
+        Self::undecided([])
+    }
+}
+
 impl Outcome {
-    /// That of a search of those properties which has not begun.
-    pub fn undecided(properties: impl IntoIterator<Item = String>) -> Self {
-        let properties = properties.into_iter().map(|name| (name, Verdict::Incomplete)).collect();
-        Self { verdict: Verdict::Incomplete, properties, ..Self::default() }
+    /// That of a system with no parts, to [`absorb`](Self::absorb) others into.
+    #[doc(hidden)]
+    pub fn empty() -> Self {
+        Self { verdict: Verdict::Satisfied, ..Self::undecided([]) }
     }
 
-    /// Adds the outcome of a search of another part of the same system.
+    /// That of a search of those properties which has not begun.
+    #[doc(hidden)]
+    pub fn undecided(properties: impl IntoIterator<Item = String>) -> Self {
+        let properties = properties.into_iter().map(|name| (name, Verdict::Incomplete)).collect();
+        Self {
+            verdict: Verdict::Incomplete,
+            properties,
+            violations: Vec::new(),
+            witnesses: Vec::new(),
+            zeno: None,
+            states: 0,
+            transitions: 0,
+            limit: None,
+            growing: Vec::new(),
+        }
+    }
+
+    /// Adds the outcome of a search of another part of the same system, without its witnesses
+    /// and its Zeno cycle.
+    #[doc(hidden)]
     pub fn absorb(&mut self, part: Self) {
         if self.verdict != Verdict::Violated && part.verdict != Verdict::Satisfied {
             self.verdict = part.verdict;

@@ -15,12 +15,13 @@ pub enum Value {
     Real(f64),
     /// Anything else.
     Text(String),
-    /// Messages that wait. A story leaves their changes out, since its steps tell of them.
+    /// Messages that wait. A trace in words leaves their changes out, since its steps tell of them.
     Queue(Vec<String>),
 }
 
 impl Value {
     /// The value, if it is a finite number.
+    #[doc(hidden)]
     pub fn number(&self) -> Option<f64> {
         match *self {
             Self::Integer(number) => Some(number as f64),
@@ -120,11 +121,13 @@ pub struct Trace {
     /// The steps as the model gave them, if it is a path through one.
     pub path: Vec<Step>,
     /// Whether its times are nanoseconds, and not the model's own unit.
+    #[doc(hidden)]
     pub in_nanoseconds: bool,
 }
 
 impl TraceStep {
     /// A step that takes no time.
+    #[doc(hidden)]
     pub fn new(time: u64, action: Action, changes: Vec<(usize, Value)>) -> Self {
         Self { time, duration: 0, action, changes }
     }
@@ -136,7 +139,7 @@ pub(crate) struct Narrator<'a, M> {
     state: Vec<u32>,
     values: Vec<(String, Value)>,
     time: u64,
-    pub trace: Trace,
+    trace: Trace,
 }
 
 impl<'a, M: Model> Narrator<'a, M> {

@@ -36,7 +36,7 @@ struct Part<'a> {
 pub fn check(program: &Arc<Program>, options: &Options) -> Checked {
     let (started, sources, goals) = (Instant::now(), Sources::of(&program.code), goals(program));
     let mut checked =
-        Checked { outcome: Outcome::default(), counterexample: None, warnings: Vec::new() };
+        Checked { outcome: Outcome::empty(), counterexample: None, warnings: Vec::new() };
     if goals.is_empty() {
         let cause = format!(
             "`{}` has no property, so only its subranges and its arithmetic are checked",
