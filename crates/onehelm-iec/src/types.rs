@@ -108,11 +108,14 @@ impl Type {
             Self::Elementary(kind) if kind.is_text() => {
                 Value::Text(*kind, number.to_string().encode_utf16().collect())
             }
-            Self::Elementary(
-                Elementary::Date | Elementary::TimeOfDay | Elementary::DateAndTime,
-            ) => self.whole(0),
-            Self::Elementary(Elementary::Bool) => self.whole(number & 1),
-            Self::Elementary(_) => self.whole(number & 0x7f),
+            &Self::Elementary(kind) => {
+                let number = match kind {
+                    Elementary::Date | Elementary::TimeOfDay | Elementary::DateAndTime => 0,
+                    Elementary::Bool => number & 1,
+                    _ => number & 0x7f,
+                };
+                Value::Whole(kind, number.into())
+            }
             Self::Array(count, element) => {
                 Value::Array(vec![element.sample(number); (*count).into()])
             }
@@ -121,11 +124,6 @@ impl Type {
                 Value::Struct(structure.clone(), members.collect())
             }
         }
-    }
-
-    fn whole(&self, number: u8) -> Value {
-        let Self::Elementary(kind) = self else { unreachable!("only these are whole") };
-        Value::Whole(*kind, number.into())
     }
 
     /// Adds its content's parts, and gives the fewest bytes that it has.
