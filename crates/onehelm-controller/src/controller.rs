@@ -7,7 +7,10 @@ use std::time::Duration;
 /// A cyclic controller. The value itself is its state, and [`Default`] gives the initial one.
 ///
 /// The state is saved and replicated after each cycle, so a takeover goes on from all that
-/// `Serialize` writes, and from nothing else. Keep [`Controller::cycle`] free of I/O, clocks and
+/// `Serialize` writes, and from nothing else; `check` does so in every cycle. The format is
+/// [postcard](https://docs.rs/postcard), which cannot read `untagged`, `flatten` or `skip_serializing_if`.
+///
+/// Keep [`Controller::cycle`] free of I/O, clocks and
 /// chance: then `sim` and `check` see what the plant sees.
 ///
 /// On active replicas each message is a cycle. The fields of `Inputs` and `Outputs` are then named
@@ -17,7 +20,9 @@ pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
     /// Raise this whenever the state's fields or their meaning change.
     const VERSION: u32;
 
-    /// The oldest version of state that [`Controller::upgrade`] reads. Any other is refused.
+    /// The oldest version of state that [`Controller::upgrade`] reads. A backup refuses any other.
+    ///
+    /// It takes these on trust, and first reads one when it takes over. So test `upgrade`.
     const OLDEST_VERSION: u32 = Self::VERSION;
 
     /// A struct whose fields are named after inputs of the system file, or `()`.
@@ -34,12 +39,14 @@ pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
 
     /// What must hold after every cycle. `check` proves it and `sim` tests it. On a plant, outputs
     /// for which it fails do not leave.
-    fn is_safe(&self, _inputs: &Self::Inputs, _outputs: &Self::Outputs) -> bool {
+    #[expect(unused_variables, reason = "the names are for those who implement it")]
+    fn is_safe(&self, inputs: &Self::Inputs, outputs: &Self::Outputs) -> bool {
         true
     }
 
     /// Converts the state of an earlier version, when this node takes over from one that runs it.
-    fn upgrade(_old: OldState<'_>) -> Option<Self> {
+    #[expect(unused_variables, reason = "the name is for those who implement it")]
+    fn upgrade(old: OldState<'_>) -> Option<Self> {
         None
     }
 }
@@ -64,11 +71,16 @@ impl Cycle {
 /// The state of an earlier version of a controller.
 #[derive(Clone, Copy, Debug)]
 pub struct OldState<'a> {
-    pub(crate) version: u32,
-    pub(crate) bytes: &'a [u8],
+    version: u32,
+    bytes: &'a [u8],
 }
 
-impl OldState<'_> {
+impl<'a> OldState<'a> {
+    /// One from what postcard has written, for a controller's own tests.
+    pub fn new(version: u32, bytes: &'a [u8]) -> Self {
+        Self { version, bytes }
+    }
+
     /// Its version.
     pub fn version(&self) -> u32 {
         self.version

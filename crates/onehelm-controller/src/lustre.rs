@@ -1,6 +1,6 @@
 //! A Lustre node as the controller of a pair or of replicas. `docs/lustre.md` says how names are matched.
 
-use crate::program::Erased;
+use crate::erased::{Erased, Given};
 use crate::signals::Signals;
 use crate::{Cycle, Trouble};
 use onehelm_core::plant::Saved;
@@ -115,7 +115,9 @@ impl Node {
                 lost.name
             )));
         }
-        withheld.into_iter().for_each(|name| signals[name] = Value::Null);
+        withheld.into_iter().for_each(|name| {
+            signals.get_mut(name).into_iter().for_each(|value| *value = Value::Null)
+        });
         Ok(signals)
     }
 }
@@ -133,14 +135,12 @@ impl Erased for Node {
                 };
             fits.then_some(()).ok_or_else(|| Self::mistyped(input, &value))?;
         }
-        self.outputs(|_| Some(Cell::FALSE)).map(Some)
+        let sample =
+            |output: &Signal| if output.sort == Sort::Bool { Cell::TRUE } else { Cell::FALSE };
+        self.outputs(|output| Some(sample(output))).map(Some)
     }
 
-    fn cycle(
-        &mut self,
-        signals: Signals,
-        cycle: Cycle,
-    ) -> Result<(Option<Signals>, bool), Trouble> {
+    fn cycle(&mut self, signals: Signals, cycle: Cycle) -> Result<Given, Trouble> {
         let program = self.0.program().clone();
         for (place, input) in program.inputs().iter().enumerate() {
             let value = self.given(input, &signals, cycle)?;
@@ -151,15 +151,15 @@ impl Erased for Node {
         if let Some(assertion) = self.0.broken_assertion() {
             return Err(Trouble::Inputs(format!("they break `assert {}`", assertion.name)));
         }
-        let worked = self
-            .outputs(|output| self.0.value(output))
-            .map(|outputs| (Some(outputs), self.0.is_sound()));
+        let worked = self.outputs(|output| self.0.value(output)).map(|outputs| Given {
+            outputs: Some(outputs),
+            objection: (!self.0.is_sound()).then_some(Trouble::Unsafe),
+        });
         self.0.advance();
         worked
     }
 
-    fn save(&self, bytes: &mut Vec<u8>) -> Result<(), postcard::Error> {
-        bytes.clear();
+    fn append(&self, bytes: &mut Vec<u8>) -> Result<(), postcard::Error> {
         self.0.state().write(bytes);
         Ok(())
     }

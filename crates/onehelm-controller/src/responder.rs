@@ -1,6 +1,6 @@
 //! A controller on a replica, for which each message in its turn is a cycle.
 
-use crate::program::Erased;
+use crate::erased::{Erased, Given};
 use crate::signals::Signals;
 use crate::{Blueprint, Cycle, Trouble};
 use onehelm_core::plant::Saved;
@@ -108,10 +108,10 @@ impl Responder {
             self.system.dialect.decode_as(types, delivery.data).map_err(Trouble::Inputs)?;
         let cycle = Cycle::new(Span::into(delivery.elapsed), 0);
         match self.controller.cycle(self.inputs(delivery.stream, &values), cycle)? {
-            (_, false) => Err(Trouble::Unsafe),
-            (Some(outputs), true) => self.encode(&outputs),
+            Given { objection: Some(trouble), .. } => Err(trouble),
+            Given { outputs: Some(outputs), .. } => self.encode(&outputs),
             // A stand-in's results follow from the message alone.
-            (None, true) => {
+            Given { outputs: None, .. } => {
                 let number = delivery.data.last().copied().unwrap_or(0);
                 Ok(self
                     .own_streams()
@@ -123,24 +123,14 @@ impl Responder {
 
     /// The version, then the state.
     pub fn save(&self) -> Result<Vec<u8>, Trouble> {
-        let (mut state, most) = (Vec::new(), self.system.config.max_state);
-        let saved = self.controller.save(&mut state);
-        saved.map_err(|error| {
-            Trouble::State(format!("the controller's state cannot be saved: {error}"))
-        })?;
-        let bytes = [&self.blueprint.versions.newest.to_be_bytes(), &state[..]].concat();
-        if bytes.len() > most {
-            return Err(Trouble::State(format!(
-                "the state has {} bytes, and `replicas.max_state` is {most}",
-                bytes.len()
-            )));
-        }
+        let mut bytes = self.blueprint.versions.newest.to_be_bytes().into();
+        self.controller.save(&mut bytes, ("replicas.max_state", self.system.config.max_state))?;
         Ok(bytes)
     }
 
     /// Replaces the state with a peer's.
     pub fn restore(&mut self, mut bytes: &[u8]) -> Result<(), Trouble> {
-        if self.blueprint.versions == Blueprint::STAND_IN.versions && bytes.is_empty() {
+        if self.blueprint.is_stand_in() && bytes.is_empty() {
             return Ok(());
         }
         let (reads, version) = (self.blueprint.versions, u32::take(&mut bytes));
