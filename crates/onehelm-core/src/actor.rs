@@ -12,7 +12,7 @@ use core::hash::Hash;
 /// - [`Input::Timer`] follows once the clock has reached [`Actor::deadline`]. It may be late, and
 ///   a needless one does nothing.
 ///
-/// One that is periodic is also [`Relabel`].
+/// One that is searched through endless periods is also [`Relabel`].
 pub trait Actor: Clone + Eq + Hash {
     /// What stays fixed for a whole run. It is kept out of the state, so that the state is small.
     type Config;
@@ -96,29 +96,39 @@ pub enum Effect<M, E> {
 /// The effects of one step, in order. `N` is above the worst step's.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "the driver must carry these out"]
-pub struct Effects<M, E, const N: usize>(heapless::Vec<Effect<M, E>, N>);
+pub struct Effects<E, const N: usize>(heapless::Vec<E, N>);
 
-impl<M, E, const N: usize> Default for Effects<M, E, N> {
+impl<E, const N: usize> Default for Effects<E, N> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl<M, E, const N: usize> Effects<M, E, N> {
+impl<E, const N: usize> Effects<E, N> {
     pub(crate) fn new() -> Self {
         Self(heapless::Vec::new())
     }
 
-    pub(crate) fn push(&mut self, effect: Effect<M, E>) {
+    /// Adds one.
+    pub fn push(&mut self, effect: E) {
         let fits = self.0.push(effect).is_ok();
         assert!(fits, "one step has more effects than any configuration allows");
     }
 }
 
-impl<M, E, const N: usize> core::ops::Deref for Effects<M, E, N> {
-    type Target = [Effect<M, E>];
+impl<E, const N: usize> core::ops::Deref for Effects<E, N> {
+    type Target = [E];
 
     fn deref(&self) -> &Self::Target {
         &self.0
+    }
+}
+
+impl<E, const N: usize> IntoIterator for Effects<E, N> {
+    type Item = E;
+    type IntoIter = <heapless::Vec<E, N> as IntoIterator>::IntoIter;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
     }
 }

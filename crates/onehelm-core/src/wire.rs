@@ -159,3 +159,8 @@ impl<T: Wire + Copy, const N: usize> Wire for [Option<T>; N] {
         Some(values)
     }
 }
+
+/// Takes more bytes into an FNV-1a hash. It guards against accidents; the key guards against intent.
+pub(crate) fn fnv(hash: u64, bytes: &[u8]) -> u64 {
+    bytes.iter().fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+}

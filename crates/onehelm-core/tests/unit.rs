@@ -37,7 +37,7 @@ impl Bench {
     fn tick(&mut self, heard: &[f64]) -> Vec<Effect> {
         let now = self.0.deadline().unwrap();
         for (source, &number) in (0..).zip(heard) {
-            self.0.handle(&self.1, now, Input::Heard(source, Some(values(number))));
+            let _ = self.0.handle(&self.1, now, Input::Heard(source, Some(values(number))));
         }
         self.0.handle(&self.1, now, Input::Timer).to_vec()
     }
@@ -64,7 +64,7 @@ fn a_unit_computes_only_while_its_source_is_heard() {
 fn values_of_another_width_or_from_no_source_count_for_nothing() {
     let Bench(mut unit, config) = Bench::new(1, None);
     for input in [Input::Heard(0, Some(Values::new())), Input::Heard(200, Some(values(1.0)))] {
-        unit.handle(&config, Instant::from_nanos(0), input);
+        let _ = unit.handle(&config, Instant::from_nanos(0), input);
     }
     assert_eq!(unit.latest(0), None);
 }

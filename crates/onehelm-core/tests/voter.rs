@@ -3,7 +3,8 @@
 use onehelm_core::iec::{Elementary, Part, Shape};
 use onehelm_core::pair::Rejoin;
 use onehelm_core::replica::{
-    Config, Effect, Event, Fate, Input, Member, Message, Method, Reason, Role, Stream, Vote,
+    Config, Effect, Event, Fate, Input, Member, Message, Method, Piece, Reason, Report, Role,
+    Stream, Vote,
 };
 use onehelm_core::{Actor, Instant, ParticipantId, Span};
 
@@ -278,4 +279,43 @@ fn no_message_of_a_peer_causes_a_panic() {
         bench.feed(now_ms, Input::Timer);
     }
     assert!(read > 30_000);
+}
+
+const DAY_MS: u64 = 86_400_000;
+
+#[test]
+fn a_sender_whose_clock_is_far_ahead_neither_silences_a_first_vote_nor_doubles_its_results() {
+    let mut bench = Bench::voter(Method::First, 0.0);
+    bench.copy(0, 2, 0, 0.0);
+    for round in 1..10 {
+        bench.copy(round * 50, 1, DAY_MS + round * 50, 99.0);
+        bench.copy(round * 50 + 1, 2, round * 50, round as f64);
+    }
+    assert_eq!(bench.results, Vec::from_iter((0..10).map(f64::from)));
+    assert_eq!(bench.named(Fate::Early), [1; 9]);
+}
+
+#[test]
+fn a_voter_goes_on_after_all_clocks_are_set_back_and_after_its_own_is() {
+    for method in [Method::First, Method::Majority] {
+        let mut bench = Bench::voter(method, 0.0);
+        let mut round = |now_ms, stamp_ms, value| {
+            (1..=3).for_each(|source| bench.copy(now_ms, source, stamp_ms, value));
+        };
+        round(2 * DAY_MS, 2 * DAY_MS, 1.0);
+        round(DAY_MS, DAY_MS, 2.0);
+        (1..=3).for_each(|count| round(count * 50, DAY_MS + count * 50, 3.0));
+        assert_eq!(bench.results[..3], [1.0, 2.0, 3.0], "{method:?}");
+    }
+}
+
+#[test]
+fn a_replica_says_so_when_its_peers_state_does_not_fit() {
+    let (mut bench, peer) = (Bench::new(ParticipantId(0), Method::First, 0.0, 0), ParticipantId(1));
+    let report = Report { sent_at: at(0), role: Role::Active, mark: at(0), count: 1, digest: 0 };
+    bench.feed(0, Input::Message(peer, Message::Report(report)));
+    bench.feed(20, Input::Timer);
+    let piece = Piece { mark: at(200), length: 100_000, offset: 0 };
+    bench.feed(21, Input::Message(peer, Message::Piece(piece, &[0])));
+    assert_eq!(bench.events.last(), Some(&Event::Role(Role::Failed, Reason::StateTooLarge)));
 }

@@ -4,9 +4,11 @@ use crate::Result;
 use onehelm_source::Diagnostic;
 use onehelm_system::Scheduling;
 use rustix::mm::{MlockAllFlags, mlockall};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::io;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::thread::{self, JoinHandle};
 
 /// Small, because locking memory makes all of every stack resident.
@@ -61,12 +63,13 @@ pub(crate) fn below(scheduling: Scheduling, steps: u8) -> Option<u8> {
     scheduling.priority.map(|priority| priority.saturating_sub(steps).max(1))
 }
 
-/// A socket from which one byte can be read for each request to stop.
+/// A socket from which one byte can be read for each request to stop. A terminal that goes away is none.
 pub(crate) fn stop_signals() -> io::Result<UnixStream> {
     let (reader, writer) = UnixStream::pair()?;
     reader.set_nonblocking(true)?;
     signal_hook::low_level::pipe::register(SIGTERM, writer.try_clone()?)?;
     signal_hook::low_level::pipe::register(SIGINT, writer)?;
+    signal_hook::flag::register(SIGHUP, Arc::<AtomicBool>::default())?;
     Ok(reader)
 }
 

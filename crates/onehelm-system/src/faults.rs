@@ -1,6 +1,7 @@
 //! The `[faults]` table: what a system is meant to withstand.
 
 use crate::document::{Item, Result};
+use FaultKind::{Crash, Duplication, Lie, Link, Loss, Pause, Restart};
 use onehelm_core::Span;
 
 /// What `check` and `sim` may do to a system. A running participant takes no notice of it.
@@ -83,6 +84,15 @@ impl Faults {
     pub fn allow(&self, kind: FaultKind) -> bool {
         self.max > 0 && self.kinds.contains(&kind)
     }
+
+    /// What to add to the bounds of a search that has only those kinds.
+    pub fn beyond(&self, searched: &[FaultKind]) -> String {
+        let left = self.kinds.iter().filter(|&&kind| self.allow(kind) && !searched.contains(&kind));
+        match &left.map(|kind| kind.name()).collect::<Vec<_>>()[..] {
+            [] => String::new(),
+            names => format!("; NOT searched, and only in `sim`: {}", names.join(", ")),
+        }
+    }
 }
 
 pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
@@ -97,36 +107,27 @@ pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
 }
 
 pub(crate) fn of_replicas(root: &Item) -> Result<Faults> {
-    use FaultKind::{Crash, Loss, Pause, Restart};
-    without_switches(root, vec![Crash, Restart, Pause, Loss])
+    without_switches(root, vec![Crash, Restart, Pause, Loss], false)
 }
 
 pub(crate) fn of_units(root: &Item) -> Result<Faults> {
-    without_switches(root, vec![FaultKind::Crash, FaultKind::Lie])
+    without_switches(root, vec![Crash, Lie], false)
 }
 
 pub(crate) fn of_bus(root: &Item) -> Result<Faults> {
-    use FaultKind::{Crash, Duplication, Lie, Link, Loss, Pause, Restart};
-    let usual = Faults { max: 1, kinds: vec![Link, Crash, Restart], ..Faults::default() };
-    let objection = |kind| {
-        let is_its = matches!(kind, Link | Crash | Restart | Pause | Loss | Duplication | Lie);
-        (!is_its).then_some([
-            "is only for a pair",
-            "use `link`, `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
-        ])
-    };
-    root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))
+    without_switches(root, vec![Link, Crash, Restart], true)
 }
 
-fn without_switches(root: &Item, kinds: Vec<FaultKind>) -> Result<Faults> {
-    use FaultKind::{Crash, Duplication, Lie, Loss, Pause, Restart};
+fn without_switches(root: &Item, kinds: Vec<FaultKind>, has_links: bool) -> Result<Faults> {
     let usual = Faults { max: 1, kinds, ..Faults::default() };
-    let objection = |kind| {
-        let is_theirs = matches!(kind, Crash | Restart | Pause | Loss | Duplication | Lie);
-        (!is_theirs).then_some([
-            "is only for a pair",
-            "use `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
-        ])
+    let fix = match has_links {
+        true => "use `link`, `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
+        false => "use `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
+    };
+    let objection = |kind| match kind {
+        Crash | Restart | Pause | Loss | Duplication | Lie => None,
+        Link => (!has_links).then_some(["is only for a pair or a bus", fix]),
+        _ => Some(["is only for a pair", fix]),
     };
     root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))
 }

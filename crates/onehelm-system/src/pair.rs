@@ -8,6 +8,8 @@ use onehelm_core::pair::{Arbitration, Config, MAX_CANDIDATES, NrpId, Rejoin};
 use onehelm_core::{MAX_NETWORKS, NetworkId, Span};
 use onehelm_source::did_you_mean;
 
+pub(crate) const REJOINS: [(&str, Rejoin); 2] =
+    [("auto", Rejoin::Auto), ("acknowledge", Rejoin::Acknowledge)];
 const KEYS: [&str; 8] = [
     "nodes",
     "arbitration",
@@ -70,14 +72,13 @@ fn read_settings(table: &Item, networks: &[Network]) -> Result<Config> {
         Arbitration::Published => Rejoin::Acknowledge,
         Arbitration::Lease | Arbitration::Ping => Rejoin::Auto,
     };
-    let rejoins = [("auto", Rejoin::Auto), ("acknowledge", Rejoin::Acknowledge)];
     Ok(Config {
         arbitration,
         heartbeat,
         max_missed: table.or("max_missed", 2, |item| item.integer(1..=200))?,
         drift_ppm: table.or("max_drift_ppm", 1_000, |item| item.integer(1..=200_000))?,
         transit: networks.iter().map(Network::transit).max().unwrap_or_default(),
-        rejoin: table.or("rejoin", usual_rejoin, |item| item.choice(&rejoins))?,
+        rejoin: table.or("rejoin", usual_rejoin, |item| item.choice(&REJOINS))?,
         application: None,
         networks: networks.len() as u8,
         nrp_networks: Default::default(),

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 pub(crate) const MAX_FILE_BYTES: u64 = 1024 * 1024;
 const FORMAT: i64 = 1;
+const OTHER_KINDS: [&str; 3] = ["replicas", "quasi", "bus"];
 
 /// A system file that has passed every check.
 #[derive(Clone, Debug)]
@@ -144,6 +145,12 @@ impl AnySystem {
 
     /// Reads a file, with each `NAME=VALUE` of `overrides` replacing what the file says.
     pub fn load(file: &Path, overrides: &[String]) -> Result<Self> {
+        if file.extension().is_some_and(|end| {
+            end.eq_ignore_ascii_case("lus") || end.eq_ignore_ascii_case("rebeca")
+        }) {
+            let cause = format!("{} is a model, not a system file", file.display());
+            return Err(Diagnostic::error(cause).fix("give it to `check`, `sim` or `sweep`"));
+        }
         let source = Source::read(file, MAX_FILE_BYTES)?;
         Self::parse(source, file.parent().unwrap_or(Path::new("")), overrides)
     }
@@ -153,7 +160,7 @@ impl AnySystem {
         let root = Item::parse(source, overrides)?;
         // The format comes first: a newer file's unknown keys are not mistakes.
         root.get("format").map(check_format).transpose()?;
-        Ok(match ["replicas", "quasi", "bus"].into_iter().find(|kind| root.get(kind).is_some()) {
+        Ok(match OTHER_KINDS.into_iter().find(|kind| root.get(kind).is_some()) {
             Some("replicas") => Self::Replicas(Replicas::read(&root, base)?.into()),
             Some("quasi") => Self::Quasi(Quasi::read(&root, base)?.into()),
             Some("bus") => Self::Bus(Bus::read(&root, base)?.into()),
@@ -218,10 +225,13 @@ impl AnySystem {
 }
 
 impl Site {
-    /// Fails if the file has a key that is neither common nor among `own`.
+    /// Fails if the file has a key that is neither common nor among `own`, whose first is the kind's.
     pub(crate) fn check_keys(root: &Item, own: &[&str]) -> Result<()> {
+        // A file of no kind is read as a pair's, and may have been meant as any.
+        let kinds: &[_] = if root.get(own[0]).is_none() { &OTHER_KINDS } else { &[] };
         let known =
-            [&["format", "key_file", "state_dir", "faults", "check", "runtime"], own].concat();
+            [&["format", "key_file", "state_dir", "faults", "check", "runtime"], kinds, own]
+                .concat();
         root.table(&known)?.require("format", "format = 1").map(drop)
     }
 

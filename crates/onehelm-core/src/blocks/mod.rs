@@ -4,6 +4,8 @@
 //! disagree: `delay / shortest period + 1`, rounded down. `onehelm timing` works it out. The Lustre
 //! library `quasi.lus` has the same blocks.
 
+// Their private fields are part of users' saved states, so none may be added or moved.
+
 mod confirm;
 mod synchroniser;
 mod threshold;

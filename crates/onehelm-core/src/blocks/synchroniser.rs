@@ -3,7 +3,7 @@
 /// How many periods the phases of a round take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pace {
-    /// From following another unit until the step. It must be 1 or more.
+    /// From following another unit until the step. It is 1 at least.
     pub wait: u8,
     /// From the step until a unit may start the next round.
     pub rest: u8,
@@ -30,7 +30,7 @@ impl<T: PartialEq, V: PartialEq> Synchroniser<T, V> {
     /// Takes this unit's inputs and state, and what has arrived of the others'. Gives what to send, and
     /// whether to step now, on that and on `others`.
     pub fn step(&mut self, own: T, others: V, pace: Pace) -> (&T, bool) {
-        let (before, wait, rest) = (self.left, u16::from(pace.wait), u16::from(pace.rest));
+        let (before, wait, rest) = (self.left, u16::from(pace.wait.max(1)), u16::from(pace.rest));
         let follows = before <= rest && others != self.others;
         // Against what was sent, not the last sample: a change during a round must start the next.
         let starts = before == 0 && own != self.sent;

@@ -4,6 +4,8 @@ use super::{Confirm, Voter};
 use heapless::Vec;
 
 /// A [`Voter`] for each of `N` components, and then [`Confirm`], so that its output is a tuple that was sent.
+///
+/// To end an alarm, make a new one.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct TupleVoter<T, const N: usize> {
@@ -57,14 +59,16 @@ impl<S: PartialEq, T: Clone + PartialEq, const N: usize> SequentialVoter<S, T, N
     /// Takes this unit's last state and its peer's, and the copies of the inputs. Gives what `f` is to be
     /// applied to. None is the alarm.
     ///
-    /// The counts are the inputs' `nmax`, the samples that confirm them, and the state's `nmax`.
+    /// `nmax` and `confirm` are for the inputs, as in [`TupleVoter::step`].
     pub fn step(
         &mut self,
         states: [S; 2],
         inputs: [[T; N]; 2],
-        [of_inputs, confirm, of_state]: [u32; 3],
+        nmax: u32,
+        confirm: u32,
+        state_nmax: u32,
     ) -> Option<(&S, &[T; N])> {
-        self.state.step(states, of_state).zip(self.inputs.step(inputs, of_inputs, confirm))
+        self.state.step(states, state_nmax).zip(self.inputs.step(inputs, nmax, confirm))
     }
 }
 

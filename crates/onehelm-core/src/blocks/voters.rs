@@ -7,7 +7,7 @@
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Voter<T> {
     output: T,
-    /// The samples since the last agreement.
+    /// The samples since the last agreement. All ones is the alarm, whatever `nmax` is given later.
     misses: u32,
 }
 
@@ -28,11 +28,14 @@ impl<T> Voter<T> {
     /// Like [`Voter::step`], for a caller that has its own idea of agreement, such as a tolerance.
     pub fn decide(&mut self, agreed: Option<T>, nmax: u32) -> Option<&T> {
         match agreed {
-            _ if self.misses > nmax => {}
+            _ if self.misses == u32::MAX => {}
             Some(value) => *self = Self::new(value),
             None => self.misses = self.misses.saturating_add(1),
         }
-        (self.misses <= nmax).then_some(&self.output)
+        if self.misses > nmax {
+            self.misses = u32::MAX;
+        }
+        (self.misses < u32::MAX).then_some(&self.output)
     }
 
     /// Ends an alarm and starts the count afresh, which makes this the resetting voter.
@@ -53,6 +56,7 @@ fn agreed<T: PartialEq>([one, other]: [T; 2]) -> Option<T> {
 /// The 1/2 × 2/2 voter. It follows the first pair until that fails, and from then on the second.
 ///
 /// The change is no alarm: the output is held, and the second pair has `nmax` samples to agree.
+/// To end an alarm, make a new one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct HybridVoter<T> {
@@ -67,7 +71,7 @@ impl<T> HybridVoter<T> {
     }
 
     /// One that has given the first pair up already.
-    pub fn on_second(initial: T) -> Self {
+    pub(crate) fn on_second(initial: T) -> Self {
         Self { is_on_second: true, ..Self::new(initial) }
     }
 

@@ -1,7 +1,7 @@
 //! The streams of a bus, and what was last decided for each slave. Every participant holds all of it.
 
 use super::{Config, Edit, MAX_SLAVES, MAX_STREAMS, Name, SlaveId, Stream};
-use crate::wire::{Bytes, Sink, Wire, wire_enum, wire_struct};
+use crate::wire::{Bytes, Sink, Wire, fnv, wire_enum, wire_struct};
 use heapless::Vec;
 
 /// What a slave asks for. The least request goes first, so the slave that was served longest ago does.
@@ -176,9 +176,7 @@ impl<const N: usize, const S: usize> Database<N, S> {
         for entry in 0..self.entries() {
             bytes.clear();
             self.put_entry(entry, &mut bytes);
-            digest = bytes
-                .iter()
-                .fold(digest, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+            digest = fnv(digest, &bytes);
         }
         self.version = Version { serial, digest };
     }

@@ -123,31 +123,14 @@ pub enum Effect {
 }
 
 /// The effects of one step, in order.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[must_use = "the driver must carry these out"]
-pub struct Effects(heapless::Vec<Effect, 8>);
+pub type Effects = crate::Effects<Effect, 8>;
 
 impl Effects {
-    fn push(&mut self, effect: Effect) {
-        assert!(
-            self.0.push(effect).is_ok(),
-            "one step has more effects than any configuration allows"
-        );
-    }
-
     pub(super) fn send(&mut self, to: To, copies: u8, message: Message) {
         self.push(Effect::Send(to, copies, message));
     }
 
     pub(super) fn tell(&mut self, event: Event) {
         self.push(Effect::Event(event));
-    }
-}
-
-impl core::ops::Deref for Effects {
-    type Target = [Effect];
-
-    fn deref(&self) -> &Self::Target {
-        &self.0
     }
 }

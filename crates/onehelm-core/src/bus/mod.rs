@@ -33,7 +33,7 @@ pub use member::Member;
 pub use message::{Frame, Message, Page, Plan, Report, Standing, Trigger};
 pub use slave::Slave;
 pub use stream::{Edit, Name, Patch, Stream};
-pub use tally::Tally;
+pub use tally::{Counts, Tally};
 
 /// The most streams on a bus.
 pub const MAX_STREAMS: usize = 1_024;

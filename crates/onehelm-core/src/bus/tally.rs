@@ -6,9 +6,10 @@ use crate::{Instant, Span};
 /// A guardian's drops are logged no more often, for each slave.
 const QUIET: Span = Span::from_millis(1_000);
 
-/// Counts since the start. No decision depends on them.
-#[derive(Clone, Copy, Debug)]
-pub struct Tally {
+/// What a master or a slave has done since its start.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Counts {
     /// Cycles that it has taken part in.
     pub cycles: u64,
     /// Cycles between those that it has missed, by the clock.
@@ -25,6 +26,13 @@ pub struct Tally {
     pub duplicates: u64,
     /// Aperiodic messages that found no turn.
     pub expired: u64,
+}
+
+/// No decision depends on it.
+#[derive(Clone, Copy, Debug)]
+pub struct Tally {
+    /// Those that `status` shows as they are.
+    pub counts: Counts,
     /// What its guardians have dropped, by slave and by offence.
     pub dropped: [[u64; Offence::ALL.len()]; MAX_SLAVES],
     /// When a drop was last logged, by slave.
@@ -34,21 +42,7 @@ pub struct Tally {
 
 impl Default for Tally {
     fn default() -> Self {
-        let [cycles, missed, admitted, refused, fetched, delivered, duplicates, expired] = [0; _];
-        let (dropped, logged) = ([[0; _]; _], [None; _]);
-        Self {
-            cycles,
-            missed,
-            admitted,
-            refused,
-            fetched,
-            delivered,
-            duplicates,
-            expired,
-            dropped,
-            logged,
-            last: None,
-        }
+        Self { counts: Counts::default(), dropped: [[0; _]; _], logged: [None; _], last: None }
     }
 }
 
@@ -64,18 +58,18 @@ impl Tally {
             Event::Acts(cycle, version) => {
                 let last = self.last.replace((now, cycle, version));
                 let gap = last.map_or(Span::ZERO, |(then, ..)| now - then - config.cycle / 2);
-                (self.cycles, self.missed) =
-                    (self.cycles + 1, self.missed + gap.nanos() / config.cycle.nanos());
+                self.counts.cycles += 1;
+                self.counts.missed += gap.nanos() / config.cycle.nanos();
                 let is_new = last.is_none_or(|(.., before)| before != version);
                 return is_new
                     .then(|| Event::Adopts(cycle, version, last.map(|(_, cycle, _)| cycle)));
             }
-            Event::Committed(decision) if decision.refusal.is_some() => self.refused += 1,
-            Event::Committed(_) => self.admitted += 1,
-            Event::Fetched(_) => self.fetched += 1,
-            Event::Expired(_) => self.expired += 1,
-            Event::Delivered(..) => self.delivered += 1,
-            Event::Duplicate => self.duplicates += 1,
+            Event::Committed(decision) if decision.refusal.is_some() => self.counts.refused += 1,
+            Event::Committed(_) => self.counts.admitted += 1,
+            Event::Fetched(_) => self.counts.fetched += 1,
+            Event::Expired(_) => self.counts.expired += 1,
+            Event::Delivered(..) => self.counts.delivered += 1,
+            Event::Duplicate => self.counts.duplicates += 1,
             Event::Dropped(slave, offence) => {
                 self.dropped.get_mut(slave.index())?[offence as usize] += 1;
                 let logged = &mut self.logged[slave.index()];

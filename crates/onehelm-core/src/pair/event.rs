@@ -116,7 +116,7 @@ worded! {
     /// Why a node has its role.
     Reason {
         Started = "it has not heard its peer since it started, and the peer may be primary",
-        Elected = "neither node was primary, and the peer voted for this one",
+        Elected = "the peer voted for this one, as it handed over or since neither was primary",
         Voted = "it voted for its peer",
         Promoted = "an operator promoted it",
         ClaimGranted = "the primary fell silent, and the witness granted the claim",
@@ -159,7 +159,7 @@ worded! {
         NotInStep = "the backup is not in step",
         NotTakenUp = "the backup did not take up the role",
         Published = "the published form has no switchover",
-        OnlyForAPair = "replicas have no primary",
+        OnlyForAPair = "only a pair has a primary",
     }
 }
 

@@ -42,4 +42,4 @@ pub type Input = crate::Input<Message, Command>;
 pub type Effect = crate::Effect<Message, Event>;
 /// The effects of one step of a member of a pair: at worst a message on every network and to
 /// every NRP, twice over.
-pub type Effects = crate::Effects<Message, Event, 40>;
+pub type Effects = crate::Effects<Effect, 40>;

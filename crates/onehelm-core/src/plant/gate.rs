@@ -13,7 +13,7 @@ pub type Values = heapless::Vec<u8, MAX_VALUES>;
 /// What happens to a gate.
 pub type GateInput = Input<Message<Values>, GateCommand>;
 /// The effects of one step of a gate.
-pub type GateEffects = Effects<Message<Values>, GateEvent, 12>;
+pub type GateEffects = Effects<Effect<Message<Values>, GateEvent>, 12>;
 
 /// Something to do at the device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -122,7 +122,7 @@ pub enum Effect {
 }
 
 /// The effects of one step: at most one for each source and each pair, and three more.
-pub type Effects = Vec<Effect, { MAX_SOURCES + 5 }>;
+pub type Effects = crate::Effects<Effect, { MAX_SOURCES + 5 }>;
 
 /// Something worth reporting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,6 +2,7 @@
 
 use super::judge::{Copies, Judge};
 use super::{Config, Effect, Effects, Event, Input, MAX_SOURCES, Role, Values};
+use crate::pair::Refusal;
 use crate::relabel::relabel_fields;
 use crate::{Actor, Instant};
 
@@ -31,13 +32,6 @@ fn copies(slots: &[Slot]) -> Copies<'_> {
     [0, 2].map(|first| [first, first + 1].map(|place| slots.get(place)?.values.as_ref()))
 }
 
-fn push(effects: &mut Effects, effect: Effect) {
-    assert!(
-        effects.push(effect).is_ok(),
-        "one step has more effects than any configuration allows"
-    );
-}
-
 impl Unit {
     /// One whose first tick is now.
     pub fn new(config: &Config, now: Instant) -> Self {
@@ -60,19 +54,30 @@ impl Unit {
         config.voting.as_ref().is_some_and(|voting| self.judge.is_sound(pair, voting))
     }
 
+    /// Why [`Input::Acknowledge`] would change nothing now.
+    pub fn refusal(&self, config: &Config) -> Option<Refusal> {
+        let has_lost_a_pair = matches!(self.role, Role::Degraded | Role::Failed);
+        let Some(voting) = config.voting.as_ref().filter(|_| has_lost_a_pair) else {
+            return Some(Refusal::NotFailed);
+        };
+        let mut judge = self.judge.clone();
+        judge.begin(copies(&self.slots), self.slots.len() / 2, voting);
+        (judge == self.judge).then_some(Refusal::NoPairAgrees)
+    }
+
     fn tick(&mut self, config: &Config, now: Instant, effects: &mut Effects) {
         // Lateness is made up for only as far as the margin lets a period be short.
         self.next = (self.next + config.period).max(now + config.shortest());
         if let Some(taken) =
             self.last.replace(now).map(|last| now - last).filter(|&taken| taken > config.longest())
         {
-            push(effects, Effect::Event(Event::Overrun(taken)));
+            effects.push(Effect::Event(Event::Overrun(taken)));
         }
         for ((place, slot), &(_, lasts)) in (0..).zip(&mut self.slots).zip(&config.sources) {
             slot.values.take_if(|_| slot.age >= lasts);
             slot.age = if slot.values.is_some() { slot.age + 1 } else { 0 };
             if core::mem::replace(&mut slot.was_heard, slot.values.is_some()) != slot.was_heard {
-                push(effects, Effect::Event(Event::Source(place, slot.was_heard)));
+                effects.push(Effect::Event(Event::Source(place, slot.was_heard)));
             }
         }
         let has_inputs = self
@@ -83,19 +88,19 @@ impl Unit {
         let (role, output) = match &config.voting {
             Some(voting) => {
                 self.judge.tick(copies(&self.slots), self.slots.len() / 2, voting, |event| {
-                    push(effects, Effect::Event(event))
+                    effects.push(Effect::Event(event))
                 })
             }
-            None if has_inputs => return push(effects, Effect::Compute),
+            None if has_inputs => return effects.push(Effect::Compute),
             None => (Role::Waiting, None),
         };
         self.publish(role, output, effects);
     }
 
     fn publish(&mut self, role: Role, output: Option<Values>, effects: &mut Effects) {
-        push(effects, Effect::Publish(output));
+        effects.push(Effect::Publish(output));
         if core::mem::replace(&mut self.role, role) != role {
-            push(effects, Effect::Event(Event::Role(role)));
+            effects.push(Effect::Event(Event::Role(role)));
         }
     }
 }

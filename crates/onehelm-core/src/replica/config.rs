@@ -90,6 +90,12 @@ pub enum Method {
 }
 
 impl Config {
+    /// The bytes of a queue that holds one message of each sender of any stream.
+    pub fn least_queue(&self) -> usize {
+        let need = |stream: &Stream| super::queue::stride(stream.longest) * stream.sources.len();
+        self.streams.iter().map(need).max().unwrap_or(0)
+    }
+
     /// The stream of a source, and its place.
     pub fn stream_of(&self, source: u8) -> Option<(u8, &Stream)> {
         (0..).zip(&self.streams).find(|(_, stream)| stream.sources.contains(&source))

@@ -113,6 +113,7 @@ pub enum Reason {
     Broken,
     Returned,
     Acknowledged,
+    StateTooLarge,
 }
 
 impl fmt::Display for Reason {
@@ -128,6 +129,7 @@ impl fmt::Display for Reason {
             Self::Broken => "its application cannot go on, or cannot read its peer's state",
             Self::Returned => "it has missed messages, and may join only once that is acknowledged",
             Self::Acknowledged => "an operator has let it in, and it has not joined yet",
+            Self::StateTooLarge => "its peer's state is larger than its own `max_state`",
         })
     }
 }

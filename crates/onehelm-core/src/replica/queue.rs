@@ -9,6 +9,11 @@ use core::hash::{Hash, Hasher};
 const HEAD: usize = 8 + 1 + 2;
 const NOTE: usize = 8 + 1;
 
+/// The room that each entry takes.
+pub(super) fn stride(longest: usize) -> usize {
+    HEAD + longest + NOTE
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Entry<'a> {
     pub stamp: Instant,
@@ -38,7 +43,7 @@ pub(super) struct Queue<B> {
 impl<B: Buffer> Queue<B> {
     /// One of that many bytes, for data of up to `longest`.
     pub(super) fn new(bytes: usize, longest: usize, room: impl Fn(usize) -> B) -> Self {
-        let stride = HEAD + longest + NOTE;
+        let stride = stride(longest);
         Self { room: room(2 * bytes.max(stride)), stride, first: 0, length: 0 }
     }
 

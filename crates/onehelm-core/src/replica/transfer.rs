@@ -5,7 +5,7 @@ use super::io::Turn;
 use super::queue::Entry;
 use super::{Config, Effect, MAX_SOURCES, Message, Piece, Want};
 use crate::plant::{Buffer, FRAGMENT};
-use crate::wire::{Sink, Wire};
+use crate::wire::{Sink, Wire, fnv};
 use crate::{Instant, ParticipantId};
 
 /// The bytes that are sent for one request.
@@ -31,11 +31,8 @@ impl Position {
             .for_each(|bytes| self.absorb(bytes));
     }
 
-    /// FNV-1a. It guards against accidents; the key guards against intent.
     pub(super) fn absorb(&mut self, bytes: &[u8]) {
-        let step =
-            |digest: u64, &byte: &u8| (digest ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-        self.digest = bytes.iter().fold(self.digest, step);
+        self.digest = fnv(self.digest, bytes);
     }
 }
 
@@ -132,6 +129,12 @@ impl<B: Buffer> Transfer<B> {
         self.stage = Stage::Fetching(donor, mark, filled);
         turn.emit(Effect::Send(donor, Message::Want(Want { from, mark, offset: filled as u32 })));
         filled > 0
+    }
+
+    /// Whether it is of the state that is being fetched, and that will never fit.
+    pub(super) fn is_too_large(&self, peer: ParticipantId, piece: Piece) -> bool {
+        matches!(self.stage, Stage::Fetching(donor, ..) if donor == peer)
+            && self.room.as_ref().len() < piece.length as usize
     }
 
     /// Gives the position and the application's state, once they are whole.

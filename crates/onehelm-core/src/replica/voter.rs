@@ -3,11 +3,11 @@
 use super::ballot::{self, Ballot, Data, Outcome, Spent};
 use super::io::Turn;
 use super::queue::{Entry, Queue};
-use super::{Config, Delivery, Event, Fate, Input, MAX_REPLICAS, Stream, Vote};
+use super::{Config, Delivery, Event, Fate, Input, MAX_REPLICAS, Method, Stream, Vote};
 use crate::plant::Buffer;
 use crate::{Instant, Span};
 
-/// The voter of one stream. It compares stamps only with each other, so its clock may be off.
+/// The voter of one stream. Its clock may be off: that serves only to tell a stamp that is far ahead.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Voter<B: Buffer> {
     stream: u8,
@@ -20,13 +20,24 @@ pub struct Voter<B: Buffer> {
     spent: Spent,
     last: Option<Instant>,
     closes_at: Option<Instant>,
+    /// How many more copies that are far ahead it drops, before it puts that down to its own clock.
+    doubts: usize,
 }
 
 impl<B: Buffer> Voter<B> {
     pub(super) fn new(config: &Config, stream: u8, room: impl Fn(usize) -> B) -> Self {
         let queue = || Queue::new(config.queue, config.streams[usize::from(stream)].longest, &room);
         let (shares, spent) = Default::default();
-        Self { stream, open: queue(), shares, decided: queue(), spent, last: None, closes_at: None }
+        Self {
+            stream,
+            open: queue(),
+            shares,
+            decided: queue(),
+            spent,
+            last: None,
+            closes_at: None,
+            doubts: 0,
+        }
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -49,7 +60,32 @@ impl<B: Buffer> Voter<B> {
         }
     }
 
+    /// A result from the far future would make every later copy late. Under `first`, one datagram is enough for that.
+    fn is_early(&mut self, config: &Config, (stream, vote): (&Stream, Vote), copy: Entry) -> bool {
+        let (near, far) = (copy.at + config.horizon, copy.at + config.horizon * 2);
+        let is_timely =
+            copy.stamp <= near && copy.at <= copy.stamp + config.lateness + config.horizon;
+        if is_timely {
+            self.doubts = if vote.method == Method::First { 2 * stream.sources.len() } else { 0 };
+            if Some(far) < self.last {
+                self.start_afresh();
+            }
+        }
+        let is_early = far < copy.stamp && self.doubts > 0;
+        self.doubts -= usize::from(is_early);
+        is_early
+    }
+
+    fn start_afresh(&mut self) {
+        self.open.clear();
+        self.decided.clear();
+        (self.shares, self.spent, self.last) = Default::default();
+    }
+
     fn take(&mut self, turn: &mut Turn, (stream, vote): (&Stream, Vote), copy: Entry) -> Fate {
+        if self.is_early(turn.config, (stream, vote), copy) {
+            return Fate::Early;
+        }
         let spent = &mut self.spent[usize::from(copy.source)];
         let first =
             self.decided.place_for(Entry { stamp: copy.stamp - vote.spread, ..Entry::default() });

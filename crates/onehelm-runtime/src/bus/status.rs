@@ -4,7 +4,7 @@ use super::service::lock;
 use crate::clock;
 use crate::control::{Console, Snapshot, Status, add_paths};
 use crate::net::Health;
-use onehelm_core::bus::{Cycle, Member, Offence, Request, Role, Standing, Stream, Tally};
+use onehelm_core::bus::{Counts, Cycle, Member, Offence, Request, Role, Standing, Stream, Tally};
 use onehelm_core::{Instant, Term};
 use onehelm_system::Bus;
 use serde::{Deserialize, Serialize};
@@ -24,22 +24,9 @@ pub struct BusStatus {
     pub paired: Option<bool>,
     /// The request that a master has in admission, or that a slave waits for.
     pub request: Option<String>,
-    /// The cycles that it has taken part in.
-    pub cycles: u64,
-    /// Those that it has missed since its first.
-    pub missed: u64,
-    /// Updates that it has committed.
-    pub admitted: u64,
-    /// Refusals, likewise.
-    pub refused: u64,
-    /// Databases that it has copied.
-    pub fetched: u64,
-    /// Messages that it has got as a subscriber.
-    pub delivered: u64,
-    /// Further copies that it has removed.
-    pub duplicates: u64,
-    /// Aperiodic messages that found no turn within their deadline.
-    pub expired: u64,
+    /// What it has done.
+    #[serde(flatten)]
+    pub counts: Counts,
     /// What a master's port guardians have dropped.
     pub dropped: Vec<Dropped>,
     /// The schedule.
@@ -62,8 +49,8 @@ pub struct Dropped {
 pub struct BusStream {
     /// Its name.
     pub name: String,
-    /// Whether it is polled.
-    pub periodic: bool,
+    /// `periodic` or `aperiodic`.
+    pub kind: String,
     /// Its period.
     pub period_ms: f64,
     /// Its deadline.
@@ -85,7 +72,7 @@ impl BusStream {
     pub fn of(bus: &Bus, stream: &Stream) -> Self {
         Self {
             name: stream.name.to_string(),
-            periodic: stream.is_periodic,
+            kind: if stream.is_periodic { "periodic" } else { "aperiodic" }.into(),
             period_ms: bus.time_of(stream.period).millis(),
             deadline_ms: bus.time_of(stream.deadline).millis(),
             size: stream.size,
@@ -132,20 +119,7 @@ impl BusSnapshot {
 impl Snapshot for BusSnapshot {
     fn fill(&self, console: &Console, status: &mut Status) {
         let (Some(bus), Some(service)) = (console.system.as_bus(), &console.bus) else { return };
-        let (
-            database,
-            Tally {
-                cycles,
-                missed,
-                admitted,
-                refused,
-                fetched,
-                delivered,
-                duplicates,
-                expired,
-                ..
-            },
-        ) = (lock(&service.shared.database), self.tally);
+        let database = lock(&service.shared.database);
         let streams = || database.streams().map(|(_, stream)| stream);
         let dropped =
             bus.config.slave_ids().zip(&self.tally.dropped).flat_map(|(slave, counts)| {
@@ -173,14 +147,7 @@ impl Snapshot for BusSnapshot {
                 .standing
                 .map(|standing| standing == Standing::Paired && self.role == Role::Active),
             request: self.request.map(|request| bus.request_in_words(&request)),
-            cycles,
-            missed,
-            admitted,
-            refused,
-            fetched,
-            delivered,
-            duplicates,
-            expired,
+            counts: self.tally.counts,
             dropped: dropped.collect(),
             streams: streams().map(|stream| BusStream::of(bus, stream)).collect(),
         });

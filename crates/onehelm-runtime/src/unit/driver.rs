@@ -168,27 +168,20 @@ impl<'a> Driver<'a> {
 
     fn obey(&mut self) {
         while let Some(command) = self.parts.commands.incoming.take() {
-            let (config, unit) = (&self.settings.config, self.station.unit.clone());
-            let verdict = match command {
-                Command::Acknowledge
-                    if config.voting.is_none()
-                        || matches!(unit.role(), Role::Active | Role::Waiting) =>
-                {
-                    Err(Refusal::NotFailed)
-                }
-                Command::Acknowledge => {
-                    self.step(Input::Acknowledge);
-                    if self.station.unit == unit { Err(Refusal::NoPairAgrees) } else { Ok(()) }
-                }
-                _ => Err(Refusal::OnlyForAPair),
+            let refusal = match command {
+                Command::Acknowledge => self.station.unit.refusal(&self.settings.config),
+                _ => Some(Refusal::OnlyForAPair),
             };
-            self.parts.commands.outgoing.send(verdict);
+            if refusal.is_none() {
+                self.step(Input::Acknowledge);
+            }
+            self.parts.commands.outgoing.send(refusal.map_or(Ok(()), Err));
         }
     }
 
     fn step(&mut self, input: Input) {
-        let (now, mut effects) = (clock::now(), onehelm_core::quasi::Effects::new());
-        self.station.handle(self.settings, now, input, &mut |effect| _ = effects.push(effect));
+        let (now, mut effects) = (clock::now(), onehelm_core::quasi::Effects::default());
+        self.station.handle(self.settings, now, input, &mut |effect| effects.push(effect));
         for effect in effects {
             match effect {
                 Effect::Publish(values) => {

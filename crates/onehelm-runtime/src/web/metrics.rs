@@ -156,9 +156,13 @@ fn bus(metrics: &mut Metrics, bus: &BusStatus) {
     let singles = [
         ("bus_schedule", "How many decisions lie behind the database.", bus.schedule),
         ("bus_streams", "The streams of the schedule.", bus.streams.len() as u64),
-        ("bus_cycles_total", "Cycles that the participant has taken part in.", bus.cycles),
-        ("bus_missed_cycles_total", "Cycles that it has missed since its first.", bus.missed),
-        ("bus_fetches_total", "Databases that it has copied.", bus.fetched),
+        ("bus_cycles_total", "Cycles that the participant has taken part in.", bus.counts.cycles),
+        (
+            "bus_missed_cycles_total",
+            "Cycles that it has missed since its first.",
+            bus.counts.missed,
+        ),
+        ("bus_fetches_total", "Databases that it has copied.", bus.counts.fetched),
     ];
     singles
         .into_iter()
@@ -174,14 +178,17 @@ fn bus(metrics: &mut Metrics, bus: &BusStatus) {
         bus.paired.map(f64::from),
     );
     let by = |label, (value, count): (&'static str, u64)| (vec![(label, value)], count as f64);
-    let updates = [("admitted", bus.admitted), ("refused", bus.refused)];
+    let updates = [("admitted", bus.counts.admitted), ("refused", bus.counts.refused)];
     metrics.family(
         "bus_updates_total",
         "Decisions that it has committed.",
         updates.map(|entry| by("verdict", entry)),
     );
-    let messages =
-        [("delivered", bus.delivered), ("duplicate", bus.duplicates), ("expired", bus.expired)];
+    let messages = [
+        ("delivered", bus.counts.delivered),
+        ("duplicate", bus.counts.duplicates),
+        ("expired", bus.counts.expired),
+    ];
     metrics.family(
         "bus_messages_total",
         "Messages of streams, by what became of them.",

@@ -166,15 +166,15 @@ fn connect(task: &Task, entry: &Item, tasks: &[Task]) -> Result<Vec<Option<[usiz
         )
     };
     let offers: Vec<_> = sources.iter().map(offer).collect();
-    let place = |feed| {
-        if let Feed::Value(source, output) = feed { Some([sources[source], output]) } else { None }
+    let place = |input: &onehelm_lustre::Signal| match wiring::connect(input, &offers, list)? {
+        Some(Feed::Value(source, output)) => Ok(Some([sources[source], output])),
+        Some(Feed::Present(_)) => Err(list.place.error(
+            format!("`{}` has no meaning, since a task is never silent", input.name),
+            "remove that input",
+        )),
+        None => Ok(None),
     };
-    let feeds: Vec<_> = task
-        .program
-        .inputs()
-        .iter()
-        .map(|input| Ok(wiring::connect(input, &offers, list)?.and_then(place)))
-        .collect::<Result<_>>()?;
+    let feeds: Vec<_> = task.program.inputs().iter().map(place).collect::<Result<_>>()?;
     match sources
         .iter()
         .find(|&&source| feeds.iter().flatten().all(|[writer, _]| *writer != source))

@@ -2,9 +2,10 @@
 
 use super::members::{Kind, Member};
 use crate::document::{Item, Result};
-use onehelm_core::Span;
+use crate::pair::REJOINS;
 use onehelm_core::pair::Rejoin;
-use onehelm_core::replica::{Config, Method, Stream};
+use onehelm_core::replica::{Config, Method, Stream, Vote};
+use onehelm_core::{ParticipantId, Span};
 use onehelm_source::Diagnostic;
 use std::ops::RangeInclusive;
 
@@ -25,6 +26,8 @@ pub(super) const KEYS: [&str; 14] = [
     "tolerate",
 ];
 pub(super) const TIMES: RangeInclusive<Span> = Span::ZERO..=Span::from_millis(60_000);
+/// One that took no time would tie with the release.
+const SHORTEST_RELAY: Span = Span::from_nanos(1_000);
 const USUAL_BEAT: Span = Span::from_millis(20);
 const USUAL_HORIZON: Span = Span::from_millis(250);
 
@@ -82,7 +85,9 @@ pub(super) fn read(table: &Item) -> Result<Bounds> {
     Ok(Bounds {
         min_delay: table.or("min_delay", Span::ZERO, |item| item.span(Span::ZERO..=max_delay))?,
         max_delay,
-        peer_delay: table.or("peer_delay", max_delay, |item| item.span(TIMES))?,
+        peer_delay: table.or("peer_delay", max_delay.max(SHORTEST_RELAY), |item| {
+            item.span(SHORTEST_RELAY..=*TIMES.end())
+        })?,
         skew: table.require("skew", "skew = \"1ms\"")?.span(TIMES)?,
     })
 }
@@ -91,7 +96,7 @@ pub(super) fn configure(
     table: &Item,
     bounds: Bounds,
     members: &[Member],
-    streams: Vec<Stream>,
+    (streams, sources): (Vec<Stream>, &[ParticipantId]),
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Config> {
     let (safe, hour) = (bounds.safe_wait(&streams), Span::from_millis(3_600_000));
@@ -107,13 +112,17 @@ pub(super) fn configure(
             .or("horizon", USUAL_HORIZON + bounds.skew, |item| item.span(bounds.skew..=hour))?,
         beat: table
             .or("beat", USUAL_BEAT.max(shortest_beat), |item| item.span(shortest_beat..=hour))?,
-        rejoin: table.or("rejoin", Rejoin::Auto, |item| {
-            item.choice(&[("auto", Rejoin::Auto), ("acknowledge", Rejoin::Acknowledge)])
-        })?,
+        rejoin: table.or("rejoin", Rejoin::Auto, |item| item.choice(&REJOINS))?,
         queue: table.or("queue", 1 << 20, |item| item.size(256 << 20))? as usize,
         max_state: table.or("max_state", 64 << 10, |item| item.size(16 << 20))? as usize,
         streams: streams.into_iter().collect(),
     };
+    if let Some(item) = table.get("queue").filter(|_| config.queue < config.least_queue()) {
+        let cause = "the queue cannot hold one message of each sender";
+        return Err(item
+            .place
+            .error(cause, format!("give it {} bytes or more", config.least_queue())));
+    }
     if let Some(item) = table.get("wait").filter(|_| config.wait < safe) {
         let cause = format!(
             "with a wait of under {safe}, the replicas can release messages in different orders"
@@ -132,38 +141,53 @@ pub(super) fn configure(
                 .warning("without ordering, replicas disagree", "on a plant, leave `ordering` out"),
         );
     }
-    table.get("tolerate").map(|item| check_tolerance(item, &config)).transpose()?;
+    table.get("tolerate").map(|item| check_tolerance(item, &config, sources)).transpose()?;
     Ok(config)
 }
 
-fn check_tolerance(item: &Item, config: &Config) -> Result<()> {
+fn check_tolerance(item: &Item, config: &Config, sources: &[ParticipantId]) -> Result<()> {
     let table = item.table(&["crashes", "wrong_values"])?;
     let [crashes, wrong] =
         ["crashes", "wrong_values"].map(|key| table.or(key, 0, |item| item.integer(0..=100u8)));
     let (crashes, wrong) = (u32::from(crashes?), u32::from(wrong?));
-    let outputs = config.streams.iter().filter(|stream| {
-        stream.voter.is_some() && stream.sources.len() == usize::from(config.replicas)
-    });
-    let mut methods = outputs.filter_map(|stream| Some(stream.vote?.method));
-    if wrong > 0 && methods.clone().any(|method| method == Method::First) {
-        return Err(item
-            .place
-            .error("the vote `first` passes a wrong value on", "use `majority` or `median`"));
+    let is_replica = |source: u8| sources[usize::from(source)].0 < config.replicas.into();
+    let results = config.streams.iter().filter(|stream| stream.sources.clone().all(is_replica));
+    let votes =
+        results.filter_map(|stream| Some((stream.sources.len() as u32, Some(stream.vote?))));
+    for (senders, vote) in votes.chain([(config.replicas.into(), None)]) {
+        let refuse = |cause: &str, fix| Err(item.place.error(cause, fix));
+        match vote {
+            Some(Vote { method: Method::First, .. }) if wrong > 0 => {
+                return refuse(
+                    "the vote `first` passes a wrong value on",
+                    "use `majority` or `median`",
+                );
+            }
+            Some(Vote { method: Method::Mean, tolerance, .. })
+                if wrong > 0 && tolerance.is_infinite() =>
+            {
+                return refuse(
+                    "a wrong value spoils a `mean` that has no `tolerance`",
+                    "give the stream one",
+                );
+            }
+            _ => {}
+        }
+        // Any other vote needs more than half of all senders, whatever is wrong with the rest.
+        let needs_majority = wrong > 0 || vote.is_some_and(|vote| vote.method != Method::First);
+        let needed = if needs_majority { 2 * (crashes + wrong) + 1 } else { crashes + 1 };
+        if senders < needed {
+            let (among, fix) = match senders < config.replicas.into() {
+                true => ("a stream's `from` has", "name more of them there"),
+                false if wrong == 0 && needs_majority => {
+                    ("there are", "add replicas, or use the vote `first`")
+                }
+                false => ("there are", "add replicas"),
+            };
+            return refuse(&format!("that takes {needed} replicas, and {among} {senders}"), fix);
+        }
     }
-    // Any other vote needs more than half of all replicas, whatever is wrong with the rest.
-    let needs_majority = wrong > 0 || methods.any(|method| method != Method::First);
-    let needed = if needs_majority { 2 * (crashes + wrong) + 1 } else { crashes + 1 };
-    if needed <= config.replicas.into() {
-        return Ok(());
-    }
-    let fix = if wrong == 0 && needs_majority {
-        "add replicas, or use the vote `first`"
-    } else {
-        "add replicas"
-    };
-    Err(item
-        .place
-        .error(format!("that takes {needed} replicas, and there are {}", config.replicas), fix))
+    Ok(())
 }
 
 pub(super) fn read_search(root: &Item, config: &Config) -> Result<Search> {

@@ -6,7 +6,7 @@ use onehelm_source::{Diagnostic, Row, Source, Table};
 
 const SENT: [&str; 4] = ["sent", "send", "tsa", "stamp"];
 const RECEIVED: [&str; 4] = ["received", "receive", "recv", "tsr"];
-/// How a column's name may end, and the nanoseconds that it then counts.
+/// How a column's name may end, and the power of ten of the nanoseconds that it then counts.
 const UNITS: [(&str, u32); 7] =
     [("", 9), ("s", 9), ("sec", 9), ("ms", 6), ("us", 3), ("ns", 0), ("nsec", 0)];
 

@@ -62,7 +62,8 @@ impl Replicas {
         let (bounds, dialect) = (bounds::read(table)?, structs::read(root, table)?);
         let members = members::read(root, table, &mut warnings)?;
         let (streams, configs, sources) = stream::read_all(root, &members, &dialect, bounds)?;
-        let config = bounds::configure(table, bounds, &members, configs, &mut warnings)?;
+        let config =
+            bounds::configure(table, bounds, &members, (configs, &sources), &mut warnings)?;
         Ok(Self {
             search: bounds::read_search(root, &config)?,
             faults: faults::of_replicas(root)?,
@@ -231,13 +232,20 @@ impl Roster for Replicas {
     fn profile(&self, _: Channel) -> Profile {
         let Config { replicas, is_ordered, lateness, wait, beat, horizon, .. } = self.config;
         let mut lines = vec![format!(
-            "replicas {replicas} {is_ordered} {} {}",
+            "replicas {replicas} {is_ordered} {} {} {}",
             lateness.nanos(),
-            horizon.nanos()
+            horizon.nanos(),
+            self.dialect.has_millisecond_dates
         )];
         lines.extend(self.replica_ids().map(|id| self.name(id).into()));
-        for (stream, config) in self.streams.iter().zip(&self.config.streams) {
-            let types = stream.types.iter().map(ToString::to_string);
+        for ((place, stream), config) in (0..).zip(&self.streams).zip(&self.config.streams) {
+            // A sample shows the names of a struct's members, and its bytes show the tags.
+            let types = stream.sample(0).into_iter().map(|value| value.to_string());
+            let bytes = self
+                .sample_data(place, 0)
+                .into_iter()
+                .chain([config.stamp as u8, config.voter.is_some().into()]);
+            let types = types.chain(bytes.map(|byte| byte.to_string()));
             let senders = config.sources.clone().map(|source| self.source_names(source)[1].into());
             let vote = config.vote.map(|vote| {
                 format!("{} {} {}", vote.method as u8, vote.tolerance, vote.spread.nanos())

@@ -81,12 +81,9 @@ impl<'a> Words<'a> {
         diagnostic.at(self.source, start..start + self.last.len())
     }
 
-    fn only_for_a_pair(&self) -> Diagnostic {
-        self.error("this is only for a pair", "to part two participants, write `lose between A B`")
-    }
-
     fn pair(&self) -> Result<&'a System> {
-        self.system.as_pair().ok_or_else(|| self.only_for_a_pair())
+        let fix = "to part two participants, write `lose between A B`";
+        self.system.as_pair().ok_or_else(|| self.error("this is only for a pair", fix))
     }
 
     fn peek(&self) -> Option<&'a str> {
@@ -161,8 +158,8 @@ impl<'a> Words<'a> {
                 self.participant("a master", |id| Side::of(id).is_some())?,
                 Command::Promote { force: false },
             ),
-            "promote" | "switchover" if self.system.as_pair().is_none() => {
-                return Err(self.only_for_a_pair());
+            "promote" | "switchover" | "hang" | "lag" if self.system.as_pair().is_none() => {
+                return Err(self.error("this is not for this kind of system", "leave it out"));
             }
             "promote" => Change::Ask(self.node()?, Command::Promote { force: self.eat("--force") }),
             "switchover" => Change::Ask(self.node()?, Command::Switchover),

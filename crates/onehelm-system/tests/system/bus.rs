@@ -4,7 +4,7 @@ use onehelm_source::Source;
 use onehelm_system::{AnySystem, Bus, Change};
 use std::path::Path;
 
-const EXAMPLE: &str = include_str!("../../../examples/bus.toml");
+const EXAMPLE: &str = include_str!("../../../../examples/bus.toml");
 
 fn load(settings: &[&str]) -> Result<Box<Bus>, String> {
     let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();

@@ -1,19 +1,14 @@
 //! A right system file is read as written, and a wrong one gets its line, its cause and a fix.
 
+use crate::{assert_pointed_out, parse_pair as parse};
 use onehelm_core::link::Channel;
 use onehelm_core::pair::{Arbitration, Rejoin, Side};
 use onehelm_core::{ParticipantId, Span};
-use onehelm_source::{Diagnostic, Source};
 use onehelm_system::{FaultKind, Roster, System};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-const EXAMPLE: &str = include_str!("../../../examples/pair.toml");
-
-fn parse(text: &str, settings: &[&str]) -> Result<System, Diagnostic> {
-    let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
-    System::parse(Source::new("pair.toml", text), Path::new("/etc/plant"), &settings)
-}
+const EXAMPLE: &str = include_str!("../../../../examples/pair.toml");
 
 #[test]
 fn the_example_is_read_as_written() {
@@ -99,16 +94,7 @@ const MISTAKES: &[[&str; 4]] = &[
 
 #[test]
 fn each_mistake_gets_its_line_its_cause_and_a_fix() {
-    for [right, wrong, cause, fix] in MISTAKES {
-        let line = EXAMPLE[..EXAMPLE.find(right).unwrap()].matches('\n').count() + 1;
-        let error = parse(&EXAMPLE.replacen(right, wrong, 1), &[]).expect_err(wrong);
-        let text = error.to_string();
-        let (head, help) = text.split_once("help: ").unwrap();
-        assert!(
-            error.line() == Some(line) && head.contains(cause) && help.contains(fix),
-            "line {line}:\n{text}"
-        );
-    }
+    assert_pointed_out(EXAMPLE, MISTAKES);
 }
 
 #[test]

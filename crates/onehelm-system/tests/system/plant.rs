@@ -1,16 +1,10 @@
 //! The tables of an application, its devices and gates, its hook and its virtual IP.
 
+use crate::{assert_pointed_out, parse_pair as parse};
 use onehelm_core::Span;
-use onehelm_source::{Diagnostic, Source};
-use onehelm_system::System;
 use std::path::Path;
 
-const TANK: &str = include_str!("../../../examples/tank.toml");
-
-fn parse(text: &str, settings: &[&str]) -> Result<System, Diagnostic> {
-    let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
-    System::parse(Source::new("tank.toml", text), Path::new("/etc/plant"), &settings)
-}
+const TANK: &str = include_str!("../../../../examples/tank.toml");
 
 #[test]
 fn the_example_is_read_as_written() {
@@ -26,7 +20,6 @@ fn the_example_is_read_as_written() {
     assert_eq!(safe, [("valve", Some(0.0)), ("cycles", None), ("term", None)]);
 }
 
-/// What is right, what is wrong in its place, and parts of the cause and of the fix.
 #[rustfmt::skip]
 const MISTAKES: [[&str; 4]; 17] = [
     ["cycle = \"20ms\"", "cycle = \"1ns\"", "application.cycle", ""],
@@ -50,16 +43,7 @@ const MISTAKES: [[&str; 4]; 17] = [
 
 #[test]
 fn each_mistake_gets_its_line_its_cause_and_a_fix() {
-    for [right, wrong, cause, fix] in MISTAKES {
-        let line = TANK[..TANK.find(right).unwrap()].matches('\n').count() + 1;
-        let error = parse(&TANK.replacen(right, wrong, 1), &[]).expect_err(wrong);
-        let text = error.to_string();
-        let (head, help) = text.split_once("help: ").unwrap();
-        assert!(
-            error.line() == Some(line) && head.contains(cause) && help.contains(fix),
-            "line {line}:\n{text}"
-        );
-    }
+    assert_pointed_out(TANK, &MISTAKES);
 }
 
 #[test]

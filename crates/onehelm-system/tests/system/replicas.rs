@@ -8,7 +8,7 @@ use std::path::Path;
 
 fn parse(settings: &[&str]) -> Result<Replicas, Diagnostic> {
     let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
-    let source = Source::new("replicas.toml", include_str!("../../../examples/replicas.toml"));
+    let source = Source::new("replicas.toml", include_str!("../../../../examples/replicas.toml"));
     AnySystem::parse(source, Path::new(""), &settings)
         .map(|system| system.roster().as_replicas().unwrap().clone())
 }
@@ -43,6 +43,10 @@ fn what_cannot_work_is_refused_with_its_cause() {
         (&["replicas.tolerate.crashes=2"], "takes 3 replicas, and there are 2"),
         (&["replicas.tolerate.wrong_values=1"], "`first` passes a wrong value on"),
         (&["stream.result.vote=majority"], "takes 3 replicas"),
+        (&["stream.result.from=['c3a']"], "takes 2 replicas, and a stream's `from` has 1"),
+        (&["replicas.tolerate.wrong_values=1", "stream.result.vote=mean"], "has no `tolerance`"),
+        (&["replicas.queue=40"], "one message of each sender"),
+        (&["replicas.peer_delay=0ms"], "replicas.peer_delay"),
         (&["replicas.ordering=false", "stream.m.vote=first"], "only on what they have ordered"),
         (&["node.c3b.address=10.1.0.13"], "duplicate address"),
         (&["sender.c3a={}"], "a participant already"),
@@ -82,6 +86,8 @@ fn replicas_must_agree_on_what_decides_the_order_and_on_nothing_else() {
         "stream.m.from=['c2','c1']",
         "stream.m.types=['INT']",
         "replicas.skew=1ms",
+        "replicas.dates=ms",
+        "stream.m.stamp=LINT",
         "stream.m.vote=first",
     ] {
         assert_ne!(profile(setting), usual, "{setting}");
@@ -91,6 +97,11 @@ fn replicas_must_agree_on_what_decides_the_order_and_on_nothing_else() {
     {
         assert_eq!(profile(setting), usual, "{setting}");
     }
+    let [one, other] =
+        ["struct.P.members={a='INT', b='INT'}", "struct.P.members={b='INT', a='INT'}"].map(
+            |members| parse(&[members, "stream.m.types=['P']"]).unwrap().profile(Channel::Plant),
+        );
+    assert_ne!(one, other);
 }
 
 #[test]
@@ -101,7 +112,7 @@ fn a_scenario_names_replicas_voters_and_senders() {
     assert_eq!(read(text).unwrap().to_text(&system), text);
     for (text, cause) in [
         ("0ms fail a1", "only for a pair"),
-        ("0ms switchover c3a", "only for a pair"),
+        ("0ms switchover c3a", "not for this kind"),
         ("0ms crash c1", "not a replica or a voter"),
     ] {
         assert!(read(text).unwrap_err().cause().contains(cause), "{text}");

@@ -26,7 +26,7 @@ anything
 ";
 
 fn system() -> System {
-    let source = Source::new("pair.toml", include_str!("../../../examples/pair.toml"));
+    let source = Source::new("pair.toml", include_str!("../../../../examples/pair.toml"));
     System::parse(source, Path::new(""), &[]).unwrap()
 }
 

@@ -1,7 +1,7 @@
 //! Who may trigger: both masters on each other's word, or one alone by the slaves' votes.
 
 use super::{Master, Round};
-use crate::bus::{Config, Cycle, Effects, Report, SlaveId, Standing, Trigger};
+use crate::bus::{Config, Cycle, Effects, Report, SlaveId, Standing, Trigger, Version};
 use crate::pair::{Rule, Side};
 use crate::{Instant, Route, Term};
 
@@ -73,16 +73,13 @@ impl<const N: usize, const S: usize> Master<N, S> {
     /// Whether the two know of the same requests, decided or not.
     fn agrees_with(&self, peer: &Trigger) -> bool {
         let version = self.database.version();
-        self.picks() == picks(peer)
+        self.picks() == picks_of(peer)
             && self.plan.zip(peer.plan).is_none_or(|(own, theirs)| own == theirs)
             && (version.serial != peer.version.serial || version == peer.version)
     }
 
     fn picks(&self) -> u64 {
-        self.database
-            .version()
-            .serial
-            .saturating_add(u64::from(self.command.is_some()) + u64::from(self.plan.is_some()))
+        picks(self.database.version(), [self.command.is_some(), self.plan.is_some()])
     }
 
     fn take_word(
@@ -92,7 +89,7 @@ impl<const N: usize, const S: usize> Master<N, S> {
         peer: &Trigger,
         effects: &mut Effects,
     ) {
-        let is_news = self.plan.is_none() && picks(peer).checked_sub(self.picks()) == Some(1);
+        let is_news = self.plan.is_none() && picks_of(peer).checked_sub(self.picks()) == Some(1);
         if let Some(plan) =
             peer.plan.filter(|_| is_news && !config.sabotage.breaks(Rule::Reconcile))
         {
@@ -206,9 +203,11 @@ impl<const N: usize, const S: usize> Master<N, S> {
     }
 }
 
-fn picks(trigger: &Trigger) -> u64 {
-    trigger
-        .version
-        .serial
-        .saturating_add(u64::from(trigger.command.is_some()) + u64::from(trigger.plan.is_some()))
+/// How many requests a master has picked: those that it has committed, and those on their way.
+fn picks(version: Version, pending: [bool; 2]) -> u64 {
+    version.serial.saturating_add(pending.map(u64::from).iter().sum())
+}
+
+fn picks_of(trigger: &Trigger) -> u64 {
+    picks(trigger.version, [trigger.command.is_some(), trigger.plan.is_some()])
 }

@@ -24,7 +24,7 @@ impl<B: Buffer> Replica<B> {
 
     pub(super) fn fall_silent(&mut self, turn: &mut Turn, reason: Reason) {
         let is_on_its_own = self.role != Role::Failed
-            && reason != Reason::Broken
+            && !matches!(reason, Reason::Broken | Reason::StateTooLarge)
             && turn.config.rejoin == Rejoin::Auto;
         self.audit.forget_rounds();
         self.enter(turn, if is_on_its_own { Role::Waiting } else { Role::Failed }, reason);
@@ -157,6 +157,9 @@ impl<B: Buffer> Replica<B> {
         piece: Piece,
         bytes: &[u8],
     ) {
+        if self.transfer.is_too_large(peer, piece) {
+            return self.fall_silent(turn, Reason::StateTooLarge);
+        }
         let Some((position, state)) = self.transfer.on_piece(turn, (peer, self.door), piece, bytes)
         else {
             return;
