@@ -103,9 +103,9 @@ impl Player<'_> {
             .filter(|(_, replayed)| is_continuous && *replayed != member);
         self.is_new_stretch |= !is_continuous;
         Ok(replayed.map(|(_, replayed)| {
-            self.difference("the state that follows".into(), &member, &replayed, |state| {
-                format!("{state:?}")
-            })
+            let [recorded, replayed] = [member, replayed].map(|state| format!("{state:#?}"));
+            let (recorded, replayed) = first_difference(&recorded, &replayed);
+            self.difference("the state that follows".into(), &recorded, &replayed, String::clone)
         }))
     }
 
@@ -190,4 +190,21 @@ impl Player<'_> {
         };
         chronicle.take_step(now, me, Some(letter), effects, authority);
     }
+}
+
+/// The first line in which two printed states differ, behind the names of the fields that it is in.
+fn first_difference(one: &str, other: &str) -> (String, String) {
+    let mut path = Vec::new();
+    for (one, other) in one.lines().zip(other.lines()) {
+        path.truncate((one.len() - one.trim_start().len()) / 4);
+        if one != other {
+            let fields: Vec<&str> = path.into_iter().flatten().collect();
+            let words = |line: &str| {
+                format!("{} {}", fields.join("."), line.trim().trim_end_matches([',', '(', '{']))
+            };
+            return (words(one), words(other));
+        }
+        path.push(one.trim().split_once(':').map(|(field, _)| field));
+    }
+    Default::default()
 }

@@ -70,8 +70,14 @@ fn player(whole: &Trace, map: Option<&Map>) -> String {
     let note = match trace.cycle_from {
         Some(from) if from < steps => "The shaded steps repeat for ever.",
         Some(_) => "The last state stays for ever.",
-        None if skipped > 0 => "Only the last steps are shown.",
         None => "",
+    };
+    let note = match whole.cycle_from {
+        Some(from) if from < skipped => {
+            "Only the last steps of a cycle are shown, which repeats for ever.".into()
+        }
+        _ if skipped > 0 => format!("Only the last steps are shown. {note}"),
+        _ => note.to_owned(),
     };
     format!(
         r#"<nav>

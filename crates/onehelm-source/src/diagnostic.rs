@@ -104,6 +104,9 @@ pub fn did_you_mean(word: &str, choices: &[impl AsRef<str>]) -> String {
     if let Some(choice) = closest(word, choices) {
         return format!("did you mean `{choice}`?");
     }
+    if choices.is_empty() {
+        return "leave it out: there is none to choose from".into();
+    }
     let quoted: Vec<_> =
         choices.iter().take(12).map(|choice| format!("`{}`", choice.as_ref())).collect();
     format!(

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-const UNITS: [(&[&str], u128); 5] = [
+const UNITS: [(&[&str], u128); 6] = [
     (&["ns"], 1),
     (&["us", "µs", "μs"], 1_000),
     (&["ms"], 1_000_000),
     (&["s"], 1_000_000_000),
     (&["min"], 60_000_000_000),
+    (&["h"], 3_600_000_000_000),
 ];
 
 /// Reads a decimal number and a unit, such as `10ms`, `10 ms` or `0.5s`, exactly.
@@ -33,6 +34,7 @@ mod tests {
         for text in ["500ms", "500 ms", " 0.5s ", ".5 S", "500000us", "500000\u{a0}µs"] {
             assert_eq!(parse_duration(text), Some(Duration::from_millis(500)), "{text}");
         }
+        assert_eq!(parse_duration("1.5h"), parse_duration("90min"));
     }
 
     #[test]

@@ -31,7 +31,7 @@ pub(crate) struct RunArgs {
     /// Send everything through the emulated switches of `onehelm lab` at this address
     #[arg(long, value_name = "IP:PORT")]
     lab: Option<SocketAddr>,
-    /// Record every input and decision, for `replay`. The older half goes to PATH.old
+    /// Record every input and decision of a node or a witness, for `replay`. The older half goes to PATH.old
     #[arg(long, value_name = "PATH")]
     record: Option<PathBuf>,
     /// The most that the two files of the recording hold together
@@ -74,7 +74,11 @@ pub(crate) fn ask(query: &Query, request: Request) -> Result<ExitCode> {
         response = await_swap(&system.clone().into_pair()?, participant)?;
     }
     match response.status {
-        Some(status) if query.json => say(serde_json::json!(status)),
+        Some(status) if query.json => {
+            let mut json = serde_json::json!(status);
+            json["refused"] = response.refused.clone().into();
+            say(json);
+        }
         Some(status) => say(status::describe(&status)),
         None => {}
     }

@@ -2,13 +2,13 @@
 
 use crate::Result;
 use crate::output::{complain, say};
-use crate::verify::{exit_code, number};
+use crate::verify::{exit_code, has_extension, number};
 use clap::Args;
 use onehelm_check::Verdict;
 use onehelm_lustre::robust::{Finding, Robustness, SYNCHRONISED_SPEED_UP, examine};
 use onehelm_lustre::{MAX_FILE_BYTES, Settings};
 use onehelm_report::inert;
-use onehelm_source::Source;
+use onehelm_source::{Diagnostic, Source};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -46,6 +46,11 @@ fn findings(found: &Robustness) -> [(&'static str, &'static str, &Finding); 5] {
 }
 
 pub(crate) fn run(args: &RobustArgs) -> Result<ExitCode> {
+    if has_extension(&args.file, "toml") {
+        return Err(
+            Diagnostic::error("`robust` is for a Lustre program").fix("name the file's `program`")
+        );
+    }
     let settings = Settings { node: args.node.clone(), overrides: args.overrides.clone() };
     let (program, warnings) = onehelm_lustre::load(
         &Source::read(&args.file, MAX_FILE_BYTES)?,
@@ -76,7 +81,7 @@ pub(crate) fn run(args: &RobustArgs) -> Result<ExitCode> {
         _ => (
             "synchronise",
             SYNCHRONISED_SPEED_UP,
-            "It is too large to tell. Narrow it, raise `--max-states`, or synchronise it.".into(),
+            "It is too large to tell. Give its inputs subranges, raise `--max-states`, or synchronise it.".into(),
         ),
     };
     if args.json {

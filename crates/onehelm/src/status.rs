@@ -1,5 +1,6 @@
 //! A participant's status, for people.
 
+use onehelm_core::bus::Counts;
 use onehelm_runtime::bus::BusStatus;
 use onehelm_runtime::control::{
     ApplicationStatus, GateStatus, PathStatus, Rejected, ReplicaStatus, Status, StreamStatus,
@@ -69,19 +70,9 @@ fn list(signals: &Map<String, Value>) -> String {
 
 fn bus(bus: &BusStatus) -> Vec<Row> {
     const MOST_STREAMS: usize = 20;
-    let BusStatus {
-        cycle,
-        schedule,
-        digest,
-        cycles,
-        missed,
-        admitted,
-        refused,
-        delivered,
-        duplicates,
-        expired,
-        ..
-    } = bus;
+    let BusStatus { cycle, schedule, digest, .. } = bus;
+    let Counts { cycles, missed, admitted, refused, delivered, duplicates, expired, .. } =
+        bus.counts;
     let mut rows = vec![
         ("cycle", format!("{cycle}; it has taken part in {cycles}, and missed {missed}")),
         (
@@ -91,7 +82,7 @@ fn bus(bus: &BusStatus) -> Vec<Row> {
         ("updates", format!("{admitted} admitted and {refused} refused since it started")),
         (
             "messages",
-            format!("{delivered} delivered, {duplicates} copies removed, {expired} expired"),
+            format!("{delivered} delivered, {duplicates} removed as duplicates, {expired} expired"),
         ),
     ];
     rows.extend(bus.request.clone().map(|request| ("request", request)));
@@ -156,7 +147,7 @@ fn replica(
         ("peer", format!("{} is {}", peer.name, peer.role.as_deref().unwrap_or("not heard")))
     });
     let order = format!(
-        "{released} messages released, with the digest {digest}; {queued} of {capacity} wait"
+        "{released} released, with the digest {digest}; {queued} of {capacity} in the queue"
     );
     [("order", order)].into_iter().chain(peers).collect()
 }

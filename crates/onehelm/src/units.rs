@@ -25,6 +25,12 @@ pub(crate) fn parse_span(text: &str) -> Result<Span, String> {
         .ok_or("it must be above zero, and at most a year".into())
 }
 
+/// Nobody means seconds by a bare number here.
+pub(crate) fn parse_takeover(text: &str) -> Result<Span, String> {
+    text.parse::<f64>()
+        .map_or_else(|_| parse_span(text), |_| Err("give it a unit, as in `50ms`".into()))
+}
+
 pub(crate) fn parse_share(text: &str) -> Result<f64, String> {
     let (number, whole) =
         text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));

@@ -116,7 +116,7 @@ fn the_voters_of_tuples_and_of_states_are_the_same() {
             move |i| {
                 with_alarm(
                     block
-                        .step([i[4], i[5]], [[i[0], i[1]], [i[2], i[3]]], [k + 1, k, k + 2])
+                        .step([i[4], i[5]], [[i[0], i[1]], [i[2], i[3]]], k + 1, k, k + 2)
                         .map(|(x, u)| [*x, u[0], u[1]]),
                 )
             }

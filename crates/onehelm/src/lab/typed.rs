@@ -19,7 +19,7 @@ fn help(system: &dyn Roster) -> String {
             switchover, acknowledge or promote NAME   hang or lag NODE"
         }
         (_, Some(_)) => {
-            "cut A B              lie SLAVE            promote MASTER\n  \
+            "lie SLAVE            promote MASTER\n  \
             update SLAVE add, change or remove STREAM KEY=VALUE..."
         }
         _ => "acknowledge or lie NAME",

@@ -7,10 +7,12 @@ use crate::units::parse_span;
 use crate::{INCOMPLETE, Result, VIOLATED};
 use clap::{Args, ValueEnum};
 use onehelm_core::Span;
+use onehelm_core::bus::SlaveId;
 use onehelm_iec::{Dialect, Elementary, Type, Value};
-use onehelm_runtime::bus::Connection;
+use onehelm_runtime::bus::{BusStream, Connection};
+use onehelm_runtime::control::{self, Request};
 use onehelm_runtime::wall;
-use onehelm_source::Diagnostic;
+use onehelm_source::{Diagnostic, did_you_mean};
 use onehelm_system::{AnySystem, Bus, load_dialect, parse_id};
 use serde_json::json;
 use std::cell::Cell;
@@ -104,13 +106,32 @@ impl Common {
         })
     }
 
-    fn connect(&self) -> Result<Option<Connection>> {
+    fn slave(&self) -> Result<Option<(Box<Bus>, SlaveId)>> {
         let Some((file, slave)) = self.file.as_ref().zip(self.slave.as_ref()) else {
             return Ok(None);
         };
         let bus = AnySystem::load(file, &[])?.into_bus()?;
         Bus::stream_name(&self.id)?;
-        Connection::open(&bus, bus.find_slave(slave)?).map(Some)
+        bus.find_slave(slave).map(|slave| Some((bus, slave)))
+    }
+
+    fn connect(&self) -> Result<Option<Connection>> {
+        self.slave()?.map(|(bus, slave)| Connection::open(&bus, slave)).transpose()
+    }
+
+    /// It is no error, since an update may yet bring the stream.
+    fn warn_unless_subscribed(&self) {
+        let Ok(Some((bus, slave))) = self.slave() else { return };
+        let (name, response) =
+            (bus.slave_name(slave), control::ask(&*bus, slave.participant(), Request::Status));
+        let Some(status) = response.ok().and_then(|response| response.status?.bus) else { return };
+        let is_its = |stream: &&BusStream| stream.subscribers.iter().any(|other| other == name);
+        let names: Vec<_> =
+            status.streams.iter().filter(is_its).map(|stream| &stream.name).collect();
+        if !names.contains(&&self.id) {
+            let cause = format!("`{name}` is no subscriber of `{}` at present", self.id);
+            complain(&Diagnostic::warning(cause).fix(did_you_mean(&self.id, &names)));
+        }
     }
 
     fn codec(&self) -> Result<Codec> {
@@ -129,7 +150,7 @@ fn with_fix(why: String) -> Diagnostic {
     let fix = if why.contains("declared struct") {
         "declare structs in a file, and name it with `--file`"
     } else {
-        "see docs/iec61499.md"
+        "write each value with its type, as in `DINT#5`, `T#10ms` or `STRING#'text'`"
     };
     Diagnostic::error(why).fix(fix)
 }
@@ -242,7 +263,10 @@ fn send_lines(mut send: impl FnMut(&[String], &str) -> Result<()>) -> Result<()>
 pub(crate) fn subscribe(args: &SubscribeArgs) -> Result<ExitCode> {
     let codec = args.common.codec()?;
     let mut inlet = match args.common.connect()? {
-        Some(slave) => from_stream(slave, &args.common.id)?,
+        Some(slave) => {
+            args.common.warn_unless_subscribed();
+            from_stream(slave, &args.common.id)?
+        }
         None => from_block(&args.common.resolve()?, args.from.clone())?,
     };
     let end = args.timeout.map(|timeout| Instant::now() + timeout.into());

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::cli::SystemArgs;
-use crate::output::{complain, say};
+use crate::output::say;
 use crate::verify::number;
 use onehelm_core::replica::Method;
 use onehelm_source::{Source, Table};
@@ -21,25 +21,19 @@ fn withstands(method: Method, senders: usize, tolerance: f64) -> [usize; 2] {
     }
 }
 
-pub(crate) fn run(
-    mut system: Box<Replicas>,
+/// The system with the least and the greatest delay of a table, and how many messages that has.
+pub(super) fn with_measured_delays(
+    system: &Replicas,
     args: &SystemArgs,
-    measured: Option<&Path>,
-    is_json: bool,
-) -> Result<()> {
-    let measured = measured
-        .map(|path| Measured::read(&Source::read(path, Table::MAX_BYTES)?, system.bounds.skew))
-        .transpose()?;
-    if let Some(measured) = &measured {
-        let bounds = [("min", measured.min), ("max", measured.max)]
-            .map(|(end, delay)| format!("replicas.{end}_delay={}ns", delay.nanos()));
-        if let AnySystem::Replicas(derived) =
-            AnySystem::load(&args.file, &[&args.overrides[..], &bounds].concat())?
-        {
-            system = derived;
-        }
-    }
-    system.site.warnings.iter().for_each(complain);
+    table: &Path,
+) -> Result<(AnySystem, u64)> {
+    let measured = Measured::read(&Source::read(table, Table::MAX_BYTES)?, system.bounds.skew)?;
+    let bounds = [("min", measured.min), ("max", measured.max)]
+        .map(|(end, delay)| format!("replicas.{end}_delay={}ns", delay.nanos()));
+    Ok((AnySystem::load(&args.file, &[&args.overrides[..], &bounds].concat())?, measured.messages))
+}
+
+pub(super) fn show(system: &Replicas, measured: Option<u64>, is_json: bool) {
     let (bounds, config) = (system.bounds, &system.config);
     let rows = [
         ("min_delay", bounds.min_delay, "from a stamp until the message arrives, at best"),
@@ -60,7 +54,7 @@ pub(crate) fn run(
         ),
         (
             "start",
-            settling(&system),
+            settling(system),
             "until replicas that start or fall silent are active, with a small state",
         ),
     ];
@@ -74,17 +68,13 @@ pub(crate) fn run(
             .map(|(name, time, _)| (format!("{name}_ms"), time.millis().into()))
             .collect();
         let votes = votes.map(|(stream, senders, [crashes, wrong])| json!({"stream": stream, "senders": senders, "crashes": crashes, "wrong_values": wrong}));
-        json.extend([
-            ("votes".into(), votes.collect()),
-            ("measured".into(), measured.map(|measured| measured.messages).into()),
-        ]);
-        say(json!(json));
-        return Ok(());
+        json.extend([("votes".into(), votes.collect()), ("measured".into(), measured.into())]);
+        return say(json!(json));
     }
     measured.iter().for_each(|measured| {
         say(format_args!(
             "The delays are those of {} measured messages. Add a margin.\n",
-            number(measured.messages)
+            number(*measured)
         ))
     });
     for (name, time, meaning) in rows {
@@ -92,8 +82,7 @@ pub(crate) fn run(
     }
     for (stream, senders, [crashes, wrong]) in votes {
         say(format_args!(
-            "\nThe vote on {stream} has {senders} senders. It withstands {crashes} that crash, or {wrong} with wrong values."
+            "\nThe vote on {stream} has {senders} senders. It withstands a crash of {crashes}, or wrong values of {wrong}."
         ));
     }
-    Ok(())
 }

@@ -20,13 +20,13 @@ pub(crate) struct CheckArgs {
     pub search: SearchArgs,
     #[command(flatten)]
     pub drawing: DrawingArgs,
-    /// Write the faults of a system's first counterexample, for `sim`, `lab` or `check`
+    /// Write the faults of a pair's first counterexample, for `sim`, `lab` or `check`
     #[arg(long, value_name = "FILE")]
     pub save_scenario: Option<PathBuf>,
     /// Write the inputs of a Lustre program's first counterexample, for `sim --inputs`
     #[arg(long, value_name = "FILE.csv")]
     pub save_inputs: Option<PathBuf>,
-    /// Write the whole state space for Graphviz, if it has at most 5,000 states
+    /// Write a Rebeca model's whole state space for Graphviz, if it has at most 5,000 states
     #[arg(long, value_name = "GRAPH.dot")]
     pub dot: Option<PathBuf>,
 }
@@ -47,7 +47,7 @@ pub(crate) struct SimArgs {
     /// The most steps in one run of a Rebeca model or a Lustre program
     #[arg(long, value_name = "N", default_value_t = 1_000)]
     pub steps: u64,
-    /// The simulated time of one run of a system [default: 2,000 leases, or what the scenario needs]
+    /// The simulated time of one run of a system [default: enough for some hundred faults, or for the scenario]
     #[arg(long, value_name = "TIME", value_parser = parse_span)]
     pub duration: Option<Span>,
     /// For the runs of a system [default: one for each core]
@@ -148,7 +148,7 @@ pub(crate) struct SearchArgs {
     /// [default: one for each core]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
-    /// Stop at about this many states
+    /// Stop each search at about this many states
     #[arg(long, value_name = "N")]
     pub max_states: Option<u64>,
     /// Leave out temporal formulas and the search for Zeno cycles
@@ -184,6 +184,6 @@ fn parse_range(text: &str) -> Result<Vary, String> {
             Ok(Vary { name: name.trim().into(), values: low..=high, unit })
         }
         Some(_) => Err(format!("the range must rise, and have at most {MAX_SWEEP} values")),
-        None => Err("write it like `min_interval=18..24`".into()),
+        None => Err("write it like `faults.max=1..3`".into()),
     }
 }

@@ -16,7 +16,7 @@ mod walks;
 mod words;
 
 pub(crate) use arguments::{CheckArgs, MergeArgs, SimArgs, SweepArgs};
-pub(crate) use model::refuse_unless;
+pub(crate) use model::{has_extension, refuse_unless};
 pub(crate) use sim::{Violation, run_json};
 pub(crate) use words::{counted, number};
 

@@ -43,7 +43,7 @@ pub(super) struct Setting {
     pub controller: Option<Blueprint>,
 }
 
-fn has_extension(path: &Path, extension: &str) -> bool {
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|other| other.eq_ignore_ascii_case(extension))
 }
 

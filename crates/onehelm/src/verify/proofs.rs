@@ -6,6 +6,7 @@ use onehelm_controller::Blueprint;
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
 use onehelm_world::pair::{ControllerModel, GateModel, Proof, ReplicationModel};
+use std::time::Instant;
 
 /// A controller with a counter has no end of states, and should not take the whole machine to show it.
 const USUAL_CONTROLLER_STATES: u64 = 1_000_000;
@@ -13,11 +14,19 @@ const USUAL_CONTROLLER_STATES: u64 = 1_000_000;
 /// What a search covers, and what it has found.
 pub(super) type Proved = ((&'static str, String), Outcome);
 
+/// The searches of one command share its time.
+pub(super) fn what_is_left(options: &Options, started: Instant) -> Options {
+    let mut options = options.clone();
+    options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
+    options
+}
+
 pub(super) fn prove_all(
     system: &System,
     controller: Option<Blueprint>,
     options: &Options,
 ) -> Vec<Proved> {
+    let started = Instant::now();
     let Some(application) = &system.application else { return Vec::new() };
     let gate = application.gates.first().map(|gate| GateModel::new(gate.config.sabotage));
     let controller = controller.and_then(|controller| {
@@ -30,18 +39,21 @@ pub(super) fn prove_all(
         };
         ControllerModel::new(controller, application).inspect_err(warn).ok()
     });
-    let mut capped = options.clone();
-    capped.usual_states = Some(USUAL_CONTROLLER_STATES);
+    let left = |usual_states| {
+        let mut options = what_is_left(options, started);
+        options.usual_states = usual_states;
+        options
+    };
     let all = [
-        ReplicationModel::new(system).map(|model| prove(&model, options)),
-        gate.map(|model| prove(&model, options)),
-        controller.map(|model| prove(&model, &capped)),
+        ReplicationModel::new(system).map(|model| prove(&model, left(None))),
+        gate.map(|model| prove(&model, left(None))),
+        controller.map(|model| prove(&model, left(Some(USUAL_CONTROLLER_STATES)))),
     ];
     all.into_iter().flatten().collect()
 }
 
-fn prove(model: &impl Proof, options: &Options) -> Proved {
-    let mut outcome = check(model, options);
+fn prove(model: &impl Proof, options: Options) -> Proved {
+    let mut outcome = check(model, &options);
     for fault in outcome.violations.iter_mut().map(|violation| &mut violation.fault) {
         fault.detail = model.failure(&fault.name).unwrap_or(&fault.detail).into();
     }

@@ -91,6 +91,8 @@ fn search_replicas(system: &Replicas, options: &Options) -> Findings {
     let (model, kind) =
         (OrderModel::new(system.clone()), format!("{} replicas", system.config.replicas));
     let mut outcome = check(&model, options);
+    // Its states are bounded, however many they are.
+    outcome.growing.clear();
     outcome.violations.sort_by_key(|violation| violation.fault.name != "SameOrder");
     Findings {
         coverage: model.bounds(),
@@ -117,8 +119,9 @@ fn search_bus(system: &Bus, options: &Options) -> Findings {
     let (model, kind) =
         (BusModel::new(system), format!("a bus of {} slaves", system.config.slaves));
     let mut outcome = check(&model, options);
+    outcome.growing.clear();
     outcome.violations.sort_by_key(|violation| violation.fault.name != "DatabasesAgree");
-    outcome.witnesses.sort_by_key(|(name, _)| name == "UpdateReachable");
+    outcome.witnesses.sort_by_key(|(name, _)| name == "CanUpdate");
     let mut findings = Findings::explained(outcome, kind, BusModel::failure, Trace::clone);
     findings.shown.iter_mut().for_each(|shown| shown.timetables = model.timetables(&shown.trace));
     Findings { coverage: model.bounds(), ..findings }
@@ -130,11 +133,10 @@ fn search_pair(
     controller: Option<Blueprint>,
     options: &Options,
 ) -> Findings {
-    let (started, mut options) = (Instant::now(), options.clone());
-    let proved = proofs::prove_all(system, controller, &options);
-    options.timeout = options.timeout.map(|timeout| timeout.saturating_sub(started.elapsed()));
+    let started = Instant::now();
+    let proved = proofs::prove_all(system, controller, options);
     let model = PairModel::new(system.clone(), script.cloned());
-    let mut outcome = check(&model, &options);
+    let mut outcome = check(&model, &proofs::what_is_left(options, started));
 
     // Two primaries are the worst news, however long the way to them.
     outcome.violations.sort_by_key(|violation| violation.fault.name != "NoDualPrimary");

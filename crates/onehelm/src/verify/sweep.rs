@@ -1,7 +1,7 @@
 //! `onehelm sweep`
 
 use super::arguments::Vary;
-use super::model::{self, Files, Subject};
+use super::model::{self, Files};
 use super::searches::search;
 use super::shard::Part;
 use super::words::{self, number};
@@ -31,9 +31,8 @@ pub(crate) fn run(args: &SweepArgs, controller: Option<Blueprint>) -> Result<Exi
     let (files, options) =
         (Files::read(&args.model, controller)?, model::options(&args.model, Some(&args.search))?);
     let load_in = |unit: &str, value: i64| files.load_with(Some(format!("{name}={value}{unit}")));
-    let is_time = load_in(unit, *values.end()).is_err()
-        && load_in("ms", *values.end())
-            .is_ok_and(|(subject, _)| matches!(subject, Subject::System(_)));
+    let is_time =
+        load_in(unit, *values.end()).is_err_and(|error| error.cause().contains("must be a time"));
     let unit = if unit.is_empty() && is_time { "ms" } else { unit };
     // A value that does not fit is bad input, and should not turn up after a long wait.
     load_in(unit, *values.start()).and(load_in(unit, *values.end()))?.1.iter().for_each(complain);

@@ -101,6 +101,7 @@ pub(super) fn trace_json(trace: &Trace) -> Value {
         })
     });
     json!({
+        "initial": trace.initial.iter().map(|(name, first)| (name.clone(), value(first))).collect::<Map<_, _>>(),
         "steps": steps.collect::<Vec<_>>(),
         "cycle_from": trace.cycle_from,
         "unit": trace.in_nanoseconds.then_some("ns"),

@@ -196,7 +196,7 @@ fn timing_gives_the_load_the_update_time_and_the_copies() {
 #[test]
 fn check_proves_the_papers_properties() {
     let outcome = EXAMPLES.json("check bus.toml --set faults.max=0", 0);
-    for name in ["NoDeadlock", "DatabasesAgree", "UpdateReachable"] {
+    for name in ["NoDeadlock", "DatabasesAgree", "CanUpdate"] {
         assert!(
             outcome["properties"]
                 .as_array()
@@ -234,10 +234,6 @@ fn real_and_simulated_participants_share_a_lab() {
     let text = printed(&lab.wait_with_output().unwrap(), 0);
     assert_has(
         &text,
-        &[
-            "sensor has `remove level` admitted",
-            "m1 is a real process",
-            "Nothing was seen to go wrong",
-        ],
+        &["sensor has `remove level` admitted", "m2 is alone", "Nothing was seen to go wrong"],
     );
 }

@@ -86,3 +86,26 @@ fn captured_datagrams_are_authentic_fit_their_files_and_are_written_alike() {
         }
     }
 }
+
+#[test]
+fn the_blocks_are_saved_as_they_always_were() {
+    use onehelm::blocks::{Confirm, HybridVoter, Pace, SequentialVoter, Synchroniser, Voter};
+    let mut voter = Voter::new(1u8);
+    let (mut hybrid, mut confirm) = (HybridVoter::new(2u8), Confirm::new(3u8));
+    let (mut sequential, mut rounds) =
+        (SequentialVoter::new(4u8, [5u8]), Synchroniser::new(6u8, 7u8));
+    assert!(voter.step([8, 9], 0).is_none() && voter.step([8, 8], 5).is_none());
+    hybrid.step([[8, 9], [10, 10]], 0);
+    confirm.step(11, 2);
+    sequential.step([12, 13], [[14], [14]], 3, 1, 3);
+    rounds.step(15, 7, Pace { wait: 2, rest: 1 });
+    let bytes = postcard::to_stdvec(&(voter, hybrid, confirm, sequential, rounds)).unwrap();
+    let saved: [&[u8]; 5] = [
+        &[1, 255, 255, 255, 255, 15],
+        &[10, 0, 1],
+        &[11, 0, 3],
+        &[1, 14, 0, 1, 14, 0, 1, 5, 4, 1],
+        &[15, 7, 4],
+    ];
+    assert_eq!(bytes, saved.concat());
+}

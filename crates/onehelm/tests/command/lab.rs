@@ -111,3 +111,9 @@ fn a_process_of_ones_own_attaches_and_faults_are_typed() {
     );
     assert_eq!(Timeline::of(&processes.log().records()).0.len(), 1);
 }
+
+#[test]
+fn a_process_that_could_never_take_part_is_refused() {
+    assert_has(&EXAMPLES.run("lab tank.toml --spawn all", 2), &["would wait for an application"]);
+    assert_has(&EXAMPLES.run("lab replicas.toml --spawn c1", 2), &["has no process"]);
+}

@@ -2,6 +2,7 @@
 
 use crate::*;
 use onehelm_rig::{DCN1, DCN2, NODES};
+use rustix::process::{Pid, Signal, kill_process};
 use std::fs;
 use std::time::Duration;
 
@@ -136,4 +137,15 @@ fn real_time_priority_is_for_one_thread_and_memory_is_locked_or_the_run_is_refus
     assert_eq!(stats.filter(|stat| stat.split(' ').skip(39).take(2).eq(["7", "1"])).count(), 1);
     let status = fs::read_to_string(format!("{process}/status")).unwrap();
     assert!(status.lines().any(|line| line.starts_with("VmLck") && !line.ends_with(" 0 kB")));
+}
+
+#[test]
+fn a_participant_outlives_its_terminal() {
+    let mut plant = plant(&[]);
+    plant.start(DCN1);
+    plant.await_role(DCN1, "waiting");
+    let id = plant.processes.id(DCN1).and_then(|id| Pid::from_raw(id as i32)).unwrap();
+    kill_process(id, Signal::HUP).unwrap();
+    plant.await_role(DCN1, "waiting");
+    assert!(plant.processes.stop(DCN1).unwrap().success());
 }

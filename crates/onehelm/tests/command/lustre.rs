@@ -111,3 +111,24 @@ fn the_tank_in_lustre_goes_on_from_its_state_after_a_crash() {
     assert!(plant.writes().iter().any(|write| write.valve > 0));
     plant.assert_continuous();
 }
+
+#[test]
+fn a_controllers_optional_outputs_are_checked_at_the_start() {
+    let dir = tempfile::tempdir().unwrap();
+    let (program, mut sim) =
+        (dir.path().join("n.lus"), String::from("sim replicas.toml --duration 1s"));
+    sim += &format!(" --set replicas.program={}", program.display());
+    let node = |outputs: &str, equations: &str| {
+        let text = format!(
+            "node N(m: int) returns (result_present: bool; {outputs}); let result_present = true; {equations} tel"
+        );
+        std::fs::write(&program, text).unwrap();
+    };
+    node("result: bool", "result = true;");
+    assert_has(&EXAMPLES.run(&sim, 2), &["the output `result`"]);
+    node(
+        "result: int; result_present_present: bool",
+        "result = m; result_present_present = false;",
+    );
+    assert_has(&EXAMPLES.run(&sim, 0), &["No violation"]);
+}

@@ -15,7 +15,7 @@ fn a_verdict_states_its_properties_and_its_bounds() {
             "NoDualPrimary     satisfied",
             "CanTakeOver",
             "any 1 of switch, link",
-            "time step  10ms",
+            "step       10ms",
             "1000 ppm",
             "1 race",
         ],
@@ -186,4 +186,32 @@ fn options_that_do_not_fit_are_refused() {
     for (arguments, cause) in cases {
         assert_has(&EXAMPLES.run(arguments, 2), &[cause]);
     }
+}
+
+#[test]
+fn a_failure_of_any_kind_of_system_shrinks_to_a_scenario_that_fails_again() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let scenario = file.path().display();
+    for (system, property) in [
+        ("quasi.toml --set faults.max=2 --set faults.kinds=['lie']", "NoWrongOutput"),
+        ("replicas.toml --set faults.kinds=['lie','crash']", "NoWrongResult"),
+    ] {
+        let result = EXAMPLES.json(&format!("sim {system} --runs 5 --save-scenario {scenario}"), 1);
+        let shrunk = &result["shrunk"];
+        assert!(shrunk["scenario"].as_str().unwrap().lines().count() <= 2, "{result}");
+        let again = format!("sim {system} --scenario {scenario} --seed {}", shrunk["seed"]);
+        assert_eq!(EXAMPLES.json(&again, 1)["violation"]["name"], property);
+    }
+}
+
+#[test]
+fn timing_proposes_nothing_that_is_never_safe_and_wants_a_unit() {
+    assert_has(&EXAMPLES.run("timing published.toml --takeover 50ms", 1), &["No safe settings"]);
+    assert_has(&EXAMPLES.run("timing pair.toml --takeover 50", 2), &["give it a unit"]);
+}
+
+#[test]
+fn a_verdict_names_the_kinds_of_fault_that_were_not_searched() {
+    let text = EXAMPLES.run("check replicas.toml --set faults.kinds=['lie']", 0);
+    assert_has(&text, &["NOT searched, and only in `sim`: lie"]);
 }

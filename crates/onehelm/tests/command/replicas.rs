@@ -292,8 +292,8 @@ fn real_and_simulated_replicas_keep_one_order_in_the_lab() {
         &text,
         &[
             "100.00 % agreement",
-            "c3a recovered: m c1",
-            "c4 dissent: result c3c",
+            "c3a notes `recovered` on m from c1",
+            "c4 notes `dissent` on result from c3c",
             "c3b is active: it has taken the state of a peer",
         ],
     );

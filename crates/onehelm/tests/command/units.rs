@@ -97,7 +97,7 @@ fn real_and_simulated_units_get_over_a_liar_in_the_lab() {
         "6s",
     ];
     let text = printed(&plant.operate(&arguments), 0);
-    assert_has(&text, &["voter is degraded", "1 takeovers by a second pair, 0 alarms"]);
+    assert_has(&text, &["voter is degraded", "1 takeover by a second pair, 0 alarms"]);
 }
 
 #[test]
@@ -157,10 +157,7 @@ fn sim_runs_units_and_tasks() {
         &["takeovers by a second pair", "No violation in 3 runs"],
     );
     assert_has(&EXAMPLES.run("sim quasi.toml --events -", 0), &["\"event\":\"disagreement\""]);
-    assert_has(
-        &EXAMPLES.run("sim tasks.toml", 0),
-        &[" 0 jobs differ from the synchronous program"],
-    );
+    assert_has(&EXAMPLES.run("sim tasks.toml", 0), &[" 0 jobs unlike the synchronous program"]);
     assert_eq!(
         EXAMPLES.json("sim tasks.toml --set task.filter.wcet=40ms", 1)["violation"]["name"],
         "DeadlinesMet"

@@ -53,14 +53,14 @@ const BREACHES: [Breach; 3] = [Breach::DatabasesAgree, Breach::AppliedOnce, Brea
 /// What must be possible. Their atoms follow those of the breaches.
 #[derive(Clone, Copy, Debug)]
 enum Goal {
-    Refusal = BREACHES.len() as isize,
+    Refuse = BREACHES.len() as isize,
     UpdateAlone,
     Rejoin,
     Update,
 }
 
 const GOALS: [(Goal, &str); 4] = [
-    (Goal::Refusal, "no request is ever refused"),
+    (Goal::Refuse, "no request is ever refused"),
     (Goal::UpdateAlone, "a master that is alone never commits an update"),
     (Goal::Rejoin, "nobody ever copies a database"),
     (Goal::Update, "no update ever reaches every database"),
@@ -131,7 +131,7 @@ impl BusModel {
                         faults.max,
                         kinds.join(", ")
                     )
-                },
+                } + &faults.beyond(&moves::KINDS),
             ),
         ]
     }
@@ -142,10 +142,8 @@ impl BusModel {
             .iter()
             .find(|breach| format!("{breach:?}") == name)
             .map(|breach| breach.in_words());
-        let goal = GOALS
-            .iter()
-            .find(|(goal, _)| format!("{goal:?}Reachable") == name)
-            .map(|(_, words)| *words);
+        let goal =
+            GOALS.iter().find(|(goal, _)| format!("Can{goal:?}") == name).map(|(_, words)| *words);
         breach.or(goal).or((name == "NoDeadlock").then_some(
             "the bus can get where it will never again trigger, or decide a request that waits",
         ))
@@ -192,7 +190,7 @@ impl Model for BusModel {
     fn properties(&self) -> Vec<Property> {
         let allow = |kind| self.bus.faults.allow(kind);
         let applies = |goal: Goal| match goal {
-            Goal::Refusal => self.bus.config.slaves > 1,
+            Goal::Refuse => self.bus.config.slaves > 1,
             Goal::UpdateAlone => moves::KINDS.into_iter().any(allow),
             Goal::Rejoin => {
                 moves::KINDS.into_iter().any(|kind| kind != FaultKind::Crash && allow(kind))
@@ -207,7 +205,7 @@ impl Model for BusModel {
         let goals = GOALS
             .iter()
             .filter(|(goal, _)| applies(*goal))
-            .map(|&(goal, _)| Property::reachable(format!("{goal:?}Reachable"), goal as usize));
+            .map(|&(goal, _)| Property::reachable(format!("Can{goal:?}"), goal as usize));
         [Property::tctl("NoDeadlock", !is_stuck.possibly(None))]
             .into_iter()
             .chain(breaches)

@@ -322,7 +322,7 @@ impl<'a> Run<'a> {
         for numbered @ (_, event) in &reaction.events {
             let (history, breach) = self.memory.note(&model.tables, self.state[HISTORY], numbered);
             let goal = match event {
-                Event::Committed(decision) if decision.refusal.is_some() => Some(Goal::Refusal),
+                Event::Committed(decision) if decision.refusal.is_some() => Some(Goal::Refuse),
                 Event::Committed(_) if self.role(to) == Role::Alone => Some(Goal::UpdateAlone),
                 Event::Fetched(_) => Some(Goal::Rejoin),
                 _ => None,

@@ -65,7 +65,7 @@ impl Bounds {
         };
         vec![
             ("faults", self.faults_in_words()),
-            ("time step", format!("{step}; {delays}, rounded up to steps")),
+            ("step", format!("{step}; {delays}, rounded up to steps")),
             ("clocks", clocks),
             ("orders", orders),
             (

@@ -34,9 +34,9 @@ impl Grid {
         }
     }
 
-    /// Rounded up.
+    /// Rounded up. No search gets anywhere near the limit, which leaves room to add to it.
     pub(super) fn steps(&self, span: Span) -> u32 {
-        span.nanos().div_ceil(self.step.nanos()).try_into().unwrap_or(u32::MAX)
+        span.nanos().div_ceil(self.step.nanos()).min(1 << 30) as u32
     }
 }
 

@@ -72,9 +72,10 @@ impl PairModel {
     /// Like [`PairModel::new`], with other times to keep than those that follow from the file.
     pub fn held_to(system: System, scenario: Option<Scenario>, timing: Timing) -> Self {
         let (layout, grid) = (Layout::of(&system), Grid::of(&system));
-        let wanted = system.assumptions.takeover.map(|time| time.nanos() / grid.step.nanos());
+        let wanted =
+            system.assumptions.takeover.map(|time| grid.step * (time.nanos() / grid.step.nanos()));
         let allowed = Allowed {
-            takeover: wanted.map_or(grid.steps(timing.takeover) + 3, |steps| steps as u32),
+            takeover: wanted.map_or(grid.steps(timing.takeover) + 3, |time| grid.steps(time)),
             adaptation: grid.steps(timing.adaptation) + 2,
             recovery: grid.steps(timing.recovery) + 4,
         };

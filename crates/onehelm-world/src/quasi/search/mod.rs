@@ -101,7 +101,7 @@ impl QuasiModel {
         } else {
             "; times are rounded outwards, so confirm a violation with a finer `check.step`".into()
         };
-        let faults = match &self.kinds()[..] {
+        let faults: String = match &self.kinds()[..] {
             [] => "none".into(),
             kinds => format!(
                 "up to {} among the members of pairs, once the voters have started: {}",
@@ -109,6 +109,7 @@ impl QuasiModel {
                 kinds.join(", ")
             ),
         };
+        let faults = faults + &system.faults.beyond(&[FaultKind::Crash, FaultKind::Lie]);
         let detection = system.voter_ids().map(|voter| {
             let bounds = system.vote_bounds(voter);
             (

@@ -106,8 +106,8 @@ impl OrderModel {
                 if kinds.is_empty() {
                     "none".into()
                 } else {
-                    format!("any {count} of {}; other kinds are for `sim`", kinds.join(", or "))
-                },
+                    format!("any {count} of {}", kinds.join(", or "))
+                } + &system.faults.beyond(&[FaultKind::Loss, FaultKind::Crash]),
             ),
             (
                 "messages",
