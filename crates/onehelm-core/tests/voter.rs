@@ -284,29 +284,30 @@ fn no_message_of_a_peer_causes_a_panic() {
 const DAY_MS: u64 = 86_400_000;
 
 #[test]
-fn a_sender_whose_clock_is_far_ahead_neither_silences_a_first_vote_nor_doubles_its_results() {
-    let mut bench = Bench::voter(Method::First, 0.0);
-    bench.copy(0, 2, 0, 0.0);
-    for round in 1..10 {
-        bench.copy(round * 50, 1, DAY_MS + round * 50, 99.0);
-        bench.copy(round * 50 + 1, 2, round * 50, round as f64);
+fn a_sender_whose_clock_is_ahead_neither_silences_a_first_vote_nor_doubles_its_results() {
+    // The voter's own clock is right, or off either way.
+    for (own_ms, ahead_ms) in [(DAY_MS, DAY_MS), (0, 150), (3 * DAY_MS, DAY_MS)] {
+        let mut bench = Bench::voter(Method::First, 0.0);
+        bench.copy(own_ms, 2, DAY_MS, 0.0);
+        for round in 1..10 {
+            let (now_ms, stamp_ms) = (own_ms + round * 50, DAY_MS + round * 50);
+            bench.copy(now_ms, 1, stamp_ms + ahead_ms, 99.0);
+            bench.copy(now_ms + 1, 2, stamp_ms, round as f64);
+        }
+        assert_eq!(bench.results, Vec::from_iter((0..10).map(f64::from)));
+        assert_eq!(bench.named(Fate::Early), [1; 9]);
     }
-    assert_eq!(bench.results, Vec::from_iter((0..10).map(f64::from)));
-    assert_eq!(bench.named(Fate::Early), [1; 9]);
 }
 
 #[test]
-fn a_voter_goes_on_after_all_clocks_are_set_back_and_after_its_own_is() {
-    for method in [Method::First, Method::Majority] {
-        let mut bench = Bench::voter(method, 0.0);
-        let mut round = |now_ms, stamp_ms, value| {
-            (1..=3).for_each(|source| bench.copy(now_ms, source, stamp_ms, value));
-        };
-        round(2 * DAY_MS, 2 * DAY_MS, 1.0);
-        round(DAY_MS, DAY_MS, 2.0);
-        (1..=3).for_each(|count| round(count * 50, DAY_MS + count * 50, 3.0));
-        assert_eq!(bench.results[..3], [1.0, 2.0, 3.0], "{method:?}");
+fn a_first_vote_loses_nothing_to_one_slow_result_and_two_to_clocks_that_are_set_ahead() {
+    let mut bench = Bench::voter(Method::First, 0.0);
+    for round in 0..10 {
+        let now_ms = round * 1_000 + if round == 2 { 900 } else { 0 };
+        let stamp_ms = round * 1_000 + if round >= 5 { DAY_MS } else { 0 };
+        (1..=3).for_each(|source| bench.copy(now_ms, source, stamp_ms, round as f64));
     }
+    assert_eq!(bench.results, [0.0, 1.0, 2.0, 3.0, 4.0, 7.0, 8.0, 9.0]);
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! Either kind of participant behind one interface, so that a driver need not tell them apart.
 
 use super::io::Turn;
-use super::{Config, Effect, Input, Replica, Voter};
+use super::{Config, Effect, Input, Replica, Role, Voter};
+use crate::pair::Refusal;
 use crate::plant::Buffer;
 use crate::{Actor, Instant, ParticipantId};
 use core::hash::Hash;
@@ -30,6 +31,13 @@ impl<B: Buffer> Member<B> {
             Some((stream, _)) => Self::Voter(Voter::new(config, stream, room)),
             None => Self::Replica(Replica::new(config, me, now, room)),
         }
+    }
+
+    /// Why [`Input::Acknowledge`] would change nothing now.
+    pub fn refusal(&self) -> Option<Refusal> {
+        let has_failed =
+            self.replica().is_some_and(|replica| replica.outlook().role == Role::Failed);
+        (!has_failed).then_some(Refusal::NotFailed)
     }
 
     /// The replica that it is, if it is one.

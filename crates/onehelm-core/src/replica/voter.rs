@@ -7,7 +7,10 @@ use super::{Config, Delivery, Event, Fate, Input, MAX_REPLICAS, Method, Stream, 
 use crate::plant::Buffer;
 use crate::{Instant, Span};
 
-/// The voter of one stream. Its clock may be off: that serves only to tell a stamp that is far ahead.
+/// A sender's clock gains at most one part in this many on the voter's.
+const DRIFT: u64 = 1_000;
+
+/// The voter of one stream. It compares stamps only with each other, so its clock may be off.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Voter<B: Buffer> {
     stream: u8,
@@ -20,8 +23,10 @@ pub struct Voter<B: Buffer> {
     spent: Spent,
     last: Option<Instant>,
     closes_at: Option<Instant>,
-    /// How many more copies that are far ahead it drops, before it puts that down to its own clock.
-    doubts: usize,
+    /// The stamps and arrivals of the last results. There are two, since one may have been held up.
+    recent: heapless::Vec<[Instant; 2], 2>,
+    /// How many copies in a row have been ahead of those.
+    early: usize,
 }
 
 impl<B: Buffer> Voter<B> {
@@ -36,7 +41,8 @@ impl<B: Buffer> Voter<B> {
             spent,
             last: None,
             closes_at: None,
-            doubts: 0,
+            recent: heapless::Vec::new(),
+            early: 0,
         }
     }
 
@@ -60,26 +66,18 @@ impl<B: Buffer> Voter<B> {
         }
     }
 
-    /// A result from the far future would make every later copy late. Under `first`, one datagram is enough for that.
+    /// A result from the future makes all copies late until then, and under `first` one datagram is enough for that.
     fn is_early(&mut self, config: &Config, (stream, vote): (&Stream, Vote), copy: Entry) -> bool {
-        let (near, far) = (copy.at + config.horizon, copy.at + config.horizon * 2);
-        let is_timely =
-            copy.stamp <= near && copy.at <= copy.stamp + config.lateness + config.horizon;
-        if is_timely {
-            self.doubts = if vote.method == Method::First { 2 * stream.sources.len() } else { 0 };
-            if Some(far) < self.last {
-                self.start_afresh();
-            }
-        }
-        let is_early = far < copy.stamp && self.doubts > 0;
-        self.doubts -= usize::from(is_early);
-        is_early
-    }
-
-    fn start_afresh(&mut self) {
-        self.open.clear();
-        self.decided.clear();
-        (self.shares, self.spent, self.last) = Default::default();
+        let is_ahead_of = |&[stamp, at]: &[Instant; 2]| {
+            let since = copy.at - at;
+            stamp + since + since / DRIFT + config.horizon < copy.stamp
+        };
+        let is_ahead = vote.method == Method::First
+            && !self.recent.is_empty()
+            && self.recent.iter().all(is_ahead_of);
+        self.early = if is_ahead { self.early + 1 } else { 0 };
+        // Two messages on end that only come like that mean that a clock has been set.
+        (1..=2 * stream.sources.len()).contains(&self.early)
     }
 
     fn take(&mut self, turn: &mut Turn, (stream, vote): (&Stream, Vote), copy: Entry) -> Fate {
@@ -142,6 +140,8 @@ impl<B: Buffer> Voter<B> {
                 Outcome::NoMajority => turn.report(Event::Stream(self.stream, Fate::NoMajority)),
                 Outcome::Decided => {
                     let elapsed = self.last.replace(stamp).map_or(Span::ZERO, |last| stamp - last);
+                    self.recent =
+                        self.recent.last().copied().into_iter().chain([[stamp, head.at]]).collect();
                     let data = &result[..];
                     turn.deliver(Delivery {
                         stream: self.stream,
