@@ -35,6 +35,11 @@ pub use start::{Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;
 
+/// No lock is ever poisoned, since a panic ends the process.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
 /// Gives the bytes to each decoder that otherwise sits behind a socket or a disk, and says whether any takes them. It is for fuzzing.
 pub fn decode_as_anything(bytes: &[u8]) -> bool {
     [

@@ -5,7 +5,6 @@ use crate::journal::Scribe;
 use onehelm_controller::{Blueprint, Program, Trouble};
 use onehelm_core::plant::{Answer, Call};
 use onehelm_system::Application;
-use serde_json::json;
 use std::sync::Arc;
 
 /// Runs until the node ends or the controller cannot go on, which costs the node its role.
@@ -15,18 +14,7 @@ pub(crate) fn run_controller(
     mut line: Line,
     scribe: &Scribe,
 ) {
-    let mut last = None;
-    let mut report = |trouble: Option<Trouble>| {
-        if trouble.as_ref().map(std::mem::discriminant) != last {
-            last = trouble.as_ref().map(std::mem::discriminant);
-            let problem = trouble.map(|trouble| trouble.to_string());
-            let words =
-                problem.as_ref().map_or("the controller gives outputs again".into(), |why| {
-                    format!("there are no outputs: {why}")
-                });
-            scribe.remark("controller", json!({"problem": problem}), words);
-        }
-    };
+    let mut report = scribe.troubles();
     match line.call(Call::Attach(blueprint.versions)) {
         Some(Answer::Unreadable(version)) => {
             return report(Some(Trouble::State(unreadable(version, blueprint.versions))));

@@ -1,11 +1,12 @@
 //! An application's calls on its executive. One tray goes to and fro, so the real-time end never allocates.
 
+use crate::lock;
 use crate::queue::{Receiver, Sender, queue};
 use onehelm_core::plant::{Answer, Call, Config, Input, Inputs, Resume, Saved};
 use std::io;
 use std::mem::take;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// A call or an answer is kept with empty slices, and their bytes beside it.
 #[derive(Default)]
@@ -37,7 +38,7 @@ pub(crate) struct Latest(Arc<Mutex<Sample>>);
 
 impl Latest {
     pub(crate) fn get(&self) -> Sample {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.0).clone()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::calls::{Answer, Call, Decided, Sample};
 use crate::control::{Asker, Exchange, consult, exchange, read_json, write_line};
+use crate::lock;
 use crate::queue::{Receiver, Sender, queue};
 use crate::{clock, host};
 use onehelm_core::Instant;
@@ -15,7 +16,7 @@ use std::io::{self, BufReader, Read};
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender, TrySendError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 /// The samples that wait for one subscriber.
@@ -46,6 +47,8 @@ pub(crate) struct Counter {
 }
 
 struct Subscriber {
+    /// Nothing is left of it once the client has gone.
+    presence: Weak<()>,
     streams: Vec<Name>,
     samples: SyncSender<Sample>,
     skipped: u64,
@@ -64,8 +67,9 @@ pub(crate) struct Service {
     pub(super) shared: Arc<Shared>,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+struct Subscription {
+    samples: mpsc::Receiver<Sample>,
+    _presence: Arc<()>,
 }
 
 fn dispatch(mut deliveries: Receiver<Delivery>, shared: &Shared) {
@@ -201,20 +205,28 @@ impl Service {
         self.order(Command::Publish(name, payload.len() as u16), payload).map(drop)
     }
 
-    fn subscribe(&self, streams: &[String]) -> Result<Option<mpsc::Receiver<Sample>>, String> {
+    fn subscribe(&self, streams: &[String]) -> Result<Option<Subscription>, String> {
         let name = |text: &String| Bus::stream_name(text).map_err(|error| error.cause().to_owned());
         let streams = streams.iter().take(MAX_STREAMS).map(name).collect::<Result<Vec<_>, _>>()?;
         Ok((!streams.is_empty()).then(|| {
             let ((samples, receiver), mut subscribers) =
                 (mpsc::sync_channel(BACKLOG), lock(&self.shared.subscribers));
-            subscribers.push(Subscriber { streams, samples, skipped: 0 });
+            // On a quiet stream, no failed send would ever show that one has gone.
+            subscribers.retain(|subscriber| subscriber.presence.strong_count() > 0);
+            let presence = Arc::new(());
+            subscribers.push(Subscriber {
+                presence: Arc::downgrade(&presence),
+                streams,
+                samples,
+                skipped: 0,
+            });
             self.shared.is_subscribed.store(true, Ordering::Relaxed);
-            receiver
+            Subscription { samples: receiver, _presence: presence }
         }))
     }
 }
 
-fn feed(mut client: &UnixStream, samples: &mpsc::Receiver<Sample>) -> io::Result<()> {
+fn feed(mut client: &UnixStream, Subscription { samples, .. }: &Subscription) -> io::Result<()> {
     client.set_write_timeout(None)?;
     client.set_read_timeout(Some(Duration::from_millis(1)))?;
     loop {

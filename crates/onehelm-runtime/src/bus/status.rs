@@ -1,9 +1,8 @@
 //! A copy of a master's or a slave's state, and the status that it gives.
 
-use super::service::lock;
-use crate::clock;
 use crate::control::{Console, Snapshot, Status, add_paths};
 use crate::net::Health;
+use crate::{clock, lock};
 use onehelm_core::bus::{Counts, Cycle, Member, Offence, Request, Role, Standing, Stream, Tally};
 use onehelm_core::{Instant, Term};
 use onehelm_system::Bus;

@@ -1,9 +1,10 @@
 //! How other threads ask things of the real-time ones. They wait for those, never the other way round.
 
-use super::Status;
 use super::snapshot::Snapshot;
+use super::{DeviceStatus, Status};
 use crate::application::Latest;
 use crate::bus::Service;
+use crate::lock;
 use crate::net::Net;
 use crate::plant::Problem;
 use crate::queue::{Receiver, Sender, queue};
@@ -12,7 +13,7 @@ use onehelm_core::pair::{Command, Refusal};
 use onehelm_system::{Keys, Roster};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// One end of an exchange in which each question has one answer.
 pub(crate) struct Exchange<Out, In> {
@@ -108,6 +109,14 @@ impl Console {
         Ok(commands)
     }
 
+    pub(crate) fn device_statuses(&self) -> Vec<DeviceStatus> {
+        let status = |(name, problem): &(String, Problem)| DeviceStatus {
+            name: name.clone(),
+            problem: problem.get(),
+        };
+        self.devices.iter().map(status).collect()
+    }
+
     /// This and the others give `None` once the participant is ending.
     pub(crate) fn status(&self) -> Option<Status> {
         self.visit_desks(None)
@@ -125,7 +134,7 @@ impl Console {
 
     fn visit_desks(&self, new_keys: Option<Keys>) -> Option<Status> {
         // Held throughout, so that all threads end up with the same keys.
-        let mut keys = self.keys.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut keys = lock(&self.keys);
         new_keys.iter().for_each(|new| *keys = new.clone());
         let [key, spare_key] = [Some(&keys.key), keys.spare.as_ref()]
             .map(|key| key.map(|key| format!("{:08x}", key.fingerprint())));

@@ -14,7 +14,7 @@ pub use status::{
 };
 
 use crate::Result;
-use onehelm_core::ParticipantId;
+use onehelm_core::{ParticipantId, Span};
 use onehelm_source::Diagnostic;
 use onehelm_system::Roster;
 use serde::de::DeserializeOwned;
@@ -26,6 +26,8 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+/// An alarm stands for this long after its last cause.
+pub(crate) const ALARM_LIFE: Span = Span::from_millis(10_000);
 /// Enough for every input and output by name.
 const MAX_LINE: u64 = 1 << 20;
 /// How long either end waits for the other.
@@ -131,6 +133,6 @@ pub(crate) fn read_json<T: DeserializeOwned>(reader: &mut impl BufRead) -> io::R
         return Err(ErrorKind::UnexpectedEof.into());
     }
     serde_json::from_slice(&line).map_err(|error| {
-        io::Error::new(ErrorKind::InvalidData, format!("the request is not understood: {error}"))
+        io::Error::new(ErrorKind::InvalidData, format!("the line is not understood: {error}"))
     })
 }

@@ -65,10 +65,7 @@ impl Snapshot for GateSnapshot {
         (status.role, status.term) = ("gate".into(), self.fence.0);
         status.gate = Some(GateStatus { safe: self.is_safe, passed, deposed, late });
         status.disk_error = self.disk_error.map(|error| error.to_string());
-        let devices = console.devices.iter();
-        status.devices = devices
-            .map(|(name, problem)| DeviceStatus { name: name.clone(), problem: problem.get() })
-            .collect();
+        status.devices = console.device_statuses();
         add_paths(&*console.system, self.at, &self.health, status);
     }
 }

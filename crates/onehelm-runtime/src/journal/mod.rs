@@ -14,8 +14,10 @@ pub use render::event_as_json;
 pub use replica_events::replica_event_as_json;
 pub use unit_events::unit_event_as_json;
 
+use crate::lock;
 use crate::queue::{Receiver, Sender, fan_in};
 use crate::{Result, clock, host};
+use onehelm_controller::Trouble;
 use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Route};
@@ -28,7 +30,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
 /// For the role, the executive and the scribe.
@@ -98,14 +100,30 @@ pub(crate) fn open_event_log(path: &Path) -> Result<Output> {
 pub(crate) struct Scribe(Arc<Mutex<Journal>>);
 
 impl Scribe {
+    /// What logs how each cycle of a controller has gone, whenever that changes.
+    pub(crate) fn troubles(&self) -> impl FnMut(Option<Trouble>) {
+        let mut last = None;
+        move |trouble| {
+            let kind = trouble.as_ref().map(std::mem::discriminant);
+            if std::mem::replace(&mut last, kind) != kind {
+                let problem = trouble.map(|trouble| trouble.to_string());
+                let words =
+                    problem.as_ref().map_or("the controller gives outputs again".into(), |why| {
+                        format!("there are no outputs: {why}")
+                    });
+                self.remark("controller", serde_json::json!({"problem": problem}), words);
+            }
+        }
+    }
+
     pub(crate) fn remark(&self, event: &'static str, fields: Value, words: String) {
         let note = Note::Remark((event, fields, words).into());
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).note(clock::now(), note);
+        lock(&self.0).note(clock::now(), note);
     }
 
     /// Lets the logs end, though other threads still have this scribe.
     pub(crate) fn retire(&self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).logs.clear();
+        lock(&self.0).logs.clear();
     }
 }
 
@@ -115,13 +133,13 @@ pub(crate) struct Recent(Arc<Mutex<VecDeque<String>>>);
 
 impl Recent {
     pub(crate) fn lines(&self) -> Vec<String> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+        lock(&self.0).iter().cloned().collect()
     }
 }
 
 impl Write for Recent {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        let mut lines = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut lines = lock(&self.0);
         lines.extend(String::from_utf8_lossy(text).lines().map(Into::into));
         let excess = lines.len().saturating_sub(MOST_RECENT);
         lines.drain(..excess);

@@ -1,16 +1,16 @@
 //! The thread that talks to one device.
 
 use super::modbus::Client;
-use crate::host;
 use crate::journal::Scribe;
 use crate::queue::{Receiver, Sender, queue};
+use crate::{clock, host, lock};
 use onehelm_core::Instant;
 use onehelm_core::plant::{Job, Scan, Values};
 use onehelm_system::Device;
 use serde_json::json;
 use std::io;
 use std::mem::discriminant;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// Devices take few connections, so a node that no longer leads gives its own up.
@@ -34,12 +34,11 @@ pub(crate) struct Problem(Arc<Mutex<[Option<String>; 2]>>);
 
 impl Problem {
     pub(crate) fn get(&self) -> Option<String> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().flatten().next().cloned()
+        lock(&self.0).iter().flatten().next().cloned()
     }
 
     fn set(&self, job: &Job, error: Option<String>) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)[usize::from(*job != Job::Read)] =
-            error;
+        lock(&self.0)[usize::from(*job != Job::Read)] = error;
     }
 }
 
@@ -96,7 +95,10 @@ impl Worker {
 
     fn carry_out(&mut self, order: &Order) -> Option<Values> {
         let (outcome, before) = (self.client.run(&order.job, order.until), self.problem.get());
-        self.problem.set(&order.job, outcome.as_ref().err().cloned());
+        // A write that was given up at its deadline says nothing of the device.
+        if outcome.is_err() || order.until.is_none_or(|until| clock::now() < until) {
+            self.problem.set(&order.job, outcome.as_ref().err().cloned());
+        }
         let problem = self.problem.get();
         if problem != before {
             let words = problem.as_deref().unwrap_or("it works again");

@@ -205,13 +205,14 @@ impl<'a> Driver<'a> {
             }
             Source::Commands => {
                 while let Some(command) = self.commands.incoming.take() {
-                    let verdict = match (command, self.role()) {
-                        (Command::Acknowledge, Some(Role::Failed)) => Ok(()),
-                        (Command::Acknowledge, _) => Err(Refusal::NotFailed),
-                        _ => Err(Refusal::OnlyForAPair),
+                    let refusal = match command {
+                        Command::Acknowledge => self.member.refusal(),
+                        _ => Some(Refusal::OnlyForAPair),
                     };
-                    verdict.into_iter().for_each(|()| self.step(now, Input::Acknowledge));
-                    self.commands.outgoing.send(verdict);
+                    if refusal.is_none() {
+                        self.step(now, Input::Acknowledge);
+                    }
+                    self.commands.outgoing.send(refusal.map_or(Ok(()), Err));
                 }
             }
             Source::Worker => {

@@ -1,12 +1,11 @@
 //! Counts what becomes of messages, and keeps a flood of one kind from flooding the log.
 
+use crate::control::ALARM_LIFE;
 use onehelm_core::replica::{Event, Fate, MAX_SOURCES, MAX_STREAMS};
 use onehelm_core::{Instant, Span};
 
 /// The same thing is logged no more often.
 const QUIET: Span = Span::from_millis(1_000);
-/// An alarm stands for this long after its last cause.
-const ALARM_LIFE: Span = Span::from_millis(10_000);
 
 #[derive(Clone, Copy, Default)]
 struct Entry {

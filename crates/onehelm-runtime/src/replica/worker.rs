@@ -3,11 +3,10 @@
 use crate::host;
 use crate::journal::Scribe;
 use crate::queue::{Receiver, Sender, queue};
-use onehelm_controller::{Responder, Trouble};
+use onehelm_controller::Responder;
 use onehelm_core::Instant;
 use onehelm_core::replica::{Delivery, MAX_DATA};
 use onehelm_system::Replicas;
-use serde_json::json;
 use std::io;
 use std::time::Duration;
 
@@ -82,17 +81,7 @@ fn serve(
     mut results: Sender<Done>,
     scribe: &Scribe,
 ) {
-    let mut last = None;
-    let mut report = |trouble: Option<Trouble>| {
-        let kind = trouble.as_ref().map(std::mem::discriminant);
-        if std::mem::replace(&mut last, kind) != kind {
-            let problem = trouble.map(|trouble| trouble.to_string());
-            let words = problem.as_ref().map_or("the controller works again".into(), |why| {
-                format!("the controller fails: {why}")
-            });
-            scribe.remark("controller", json!({"problem": problem}), words);
-        }
-    };
+    let mut report = scribe.troubles();
     // After a state that it cannot read, what was delivered behind that state must not be worked on.
     let mut is_broken = false;
     while let Some(job) = jobs.wait() {

@@ -1,16 +1,13 @@
 //! A copy of a unit's state, and the status that it gives.
 
 use crate::control::{
-    Console, DeviceStatus, PairStatus, Snapshot, SourceStatus, Status, UnitStatus, add_paths,
+    ALARM_LIFE, Console, PairStatus, Snapshot, SourceStatus, Status, UnitStatus, add_paths,
 };
 use crate::net::Health;
 use onehelm_controller::signals::{self, Signals};
+use onehelm_core::Instant;
 use onehelm_core::quasi::{Event, Role, Unit, Values};
-use onehelm_core::{Instant, Span};
 use onehelm_system::quasi::Origin;
-
-/// An overrun is an alarm for this long.
-const ALARM_LIFE: Span = Span::from_millis(10_000);
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Counts {
@@ -54,11 +51,7 @@ impl Snapshot for UnitSnapshot {
             .map(|pair| system.describe(me, Event::Disagrees(pair, None)))
             .chain(overrun)
             .collect();
-        status.devices = console
-            .devices
-            .iter()
-            .map(|(name, problem)| DeviceStatus { name: name.clone(), problem: problem.get() })
-            .collect();
+        status.devices = console.device_statuses();
         status.unit = Some(UnitStatus {
             ticks: self.counts.ticks,
             overruns: self.counts.overruns,
