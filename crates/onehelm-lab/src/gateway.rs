@@ -27,6 +27,8 @@ pub(crate) enum Arrival {
 pub(crate) enum Unsealed<M> {
     Message(M),
     Reply(Bytes),
+    /// Its sender has another key, or other settings.
+    Unintelligible(Rejection),
     Nothing,
 }
 
@@ -101,6 +103,9 @@ impl Gateway {
             Ok((_, Opened::Message(message))) => return Unsealed::Message(message),
             Ok((_, Opened::Knock)) => None,
             Err(stale @ Rejection::Stale(_)) if header.kind != Kind::Greeting => Some(stale),
+            Err(rejection @ (Rejection::Forged | Rejection::Mismatched(_))) => {
+                return Unsealed::Unintelligible(rejection);
+            }
             _ => return Unsealed::Nothing,
         };
         Unsealed::Reply(endpoint.greeting(from, &sessions[from.peer.index()], rejected))

@@ -2,7 +2,7 @@
 
 use crate::{Log, Record};
 use onehelm_core::ParticipantId;
-use onehelm_core::link::Channel;
+use onehelm_core::link::{Channel, Rejection};
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, UdpSocket};
 
@@ -13,11 +13,18 @@ pub(crate) struct Guests {
     /// Where each was last heard from, on each channel.
     ports: BTreeMap<ParticipantId, [Option<SocketAddr>; 2]>,
     pub log: Log,
+    has_turned_away: bool,
 }
 
 impl Guests {
     pub(crate) fn new(socket: UdpSocket, spawned: &[ParticipantId], log: Log) -> Self {
-        Self { socket, spawned: spawned.into(), ports: BTreeMap::new(), log }
+        Self {
+            socket,
+            spawned: spawned.into(),
+            ports: BTreeMap::new(),
+            log,
+            has_turned_away: false,
+        }
     }
 
     pub(crate) fn is_real(&self, who: ParticipantId) -> bool {
@@ -48,6 +55,15 @@ impl Guests {
 
     pub(crate) fn note(&self, name: &str, event: &str, reason: String) {
         self.log.push(Record { reason: Some(reason), ..Record::observed(name, event) });
+    }
+
+    /// It is logged once, since anybody can send such datagrams.
+    pub(crate) fn turn_away(&mut self, name: &str, source: SocketAddr, rejection: Rejection) {
+        if !std::mem::replace(&mut self.has_turned_away, true) {
+            let problem =
+                if rejection == Rejection::Forged { "another key" } else { "other settings" };
+            self.note(name, "turned_away", format!("the process at {source} has {problem}"));
+        }
     }
 
     pub(crate) fn receive<'a>(&self, buffer: &'a mut [u8]) -> Option<(&'a [u8], SocketAddr)> {

@@ -170,7 +170,7 @@ impl<'a> Lab<'a> {
             Change::Ask(_, Command::Acknowledge) => self.ask(who, Request::Acknowledge),
             Change::Ask(_, Command::Promote { force }) => self.ask(who, Request::Promote { force }),
             Change::Ask(_, Command::Switchover) => self.ask(who, Request::Switchover),
-            Change::Update(_, edit) => self.update(who, &edit)?,
+            Change::Update(_, edit) => self.update(who, &edit),
             _ => {}
         }
         if let Change::Start(_) = change { self.spawn(name) } else { Ok(()) }
@@ -187,7 +187,7 @@ impl<'a> Lab<'a> {
         let mut command = (self.launcher)(name);
         command.args(["--lab", &reachable(self.address).to_string(), "--events", "-"]);
         self.processes
-            .start(name, command.stderr(process::Stdio::null()))
+            .start(name, command.stderr(process::Stdio::piped()))
             .map_err(|error| Diagnostic::error(format!("cannot start {name}: {error}")))
     }
 
@@ -195,23 +195,31 @@ impl<'a> Lab<'a> {
     fn ask(&self, who: ParticipantId, request: Request) {
         let (system, log) = (self.system.clone(), self.log().clone());
         thread::spawn(move || {
-            let reason = control::ask(&*system, who, request)
-                .map_or_else(|error| Some(error.cause().into()), |response| response.refused);
-            if reason.is_some() {
-                log.push(Record { reason, ..Record::observed(system.name(who), "refuses") });
-            }
+            let asked = control::ask(&*system, who, request);
+            note_refusal(&log, system.name(who), asked.map(|response| response.refused));
         });
     }
 
     /// The decision is not waited for. It shows in the log.
-    fn update(&self, who: ParticipantId, edit: &Edit) -> Result<(), Diagnostic> {
-        let Some((bus, slave)) = self.system.as_bus().zip(SlaveId::of(who)) else { return Ok(()) };
+    fn update(&self, who: ParticipantId, edit: &Edit) {
+        let Some((bus, slave)) = self.system.as_bus().zip(SlaveId::of(who)) else { return };
         let words: Vec<_> = bus.edit_to_text(edit).split(' ').map(String::from).collect();
-        if let Err(why) = Connection::open(bus, slave)?.update(&words, Duration::ZERO)? {
-            self.log()
-                .push(Record { reason: Some(why), ..Record::observed(bus.name(who), "refuses") });
+        let asked =
+            Connection::open(bus, slave).and_then(|mut slave| slave.update(&words, Duration::ZERO));
+        note_refusal(self.log(), bus.name(who), asked.map(Result::err));
+    }
+
+    /// Fails if a process that the lab has started has ended by itself.
+    pub fn check_processes(&mut self) -> Result<(), Diagnostic> {
+        match self.processes.take_dead() {
+            None => Ok(()),
+            Some((name, why)) if why.is_empty() => {
+                Err(Diagnostic::error(format!("`{name}` has ended by itself")))
+            }
+            Some((name, why)) => {
+                Err(Diagnostic::error(format!("`{name}` has ended by itself: {why}")))
+            }
         }
-        Ok(())
     }
 
     /// Ends every process. The log is then complete.
@@ -220,6 +228,12 @@ impl<'a> Lab<'a> {
         // A primary that is still frozen must get to say when its authority ended.
         self.processes.stop_all();
         (self.log().clone(), findings)
+    }
+}
+
+fn note_refusal(log: &Log, name: &str, answer: Result<Option<String>, Diagnostic>) {
+    if let reason @ Some(_) = answer.unwrap_or_else(|error| Some(error.cause().into())) {
+        log.push(Record { reason, ..Record::observed(name, "refuses") });
     }
 }
 

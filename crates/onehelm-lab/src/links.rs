@@ -74,7 +74,7 @@ impl<'a, W: Logged + Hospitable> Links<'a, W> {
         }
         let unsealed =
             self.gateway.unseal(to, Route { peer: from, network }, header, datagram, Some);
-        if !matches!(unsealed, Unsealed::Nothing)
+        if matches!(unsealed, Unsealed::Message(_) | Unsealed::Reply(_))
             && self.guests.port(from, Channel::Plant) != Some(source)
         {
             self.world.make_remote(from);
@@ -85,6 +85,9 @@ impl<'a, W: Logged + Hospitable> Links<'a, W> {
             Unsealed::Reply(reply) => self.guests.send(&reply, source),
             Unsealed::Message(message) => {
                 self.world.take([from, to], network, message, &mut self.audience.observer());
+            }
+            Unsealed::Unintelligible(rejection) => {
+                self.guests.turn_away(self.system.name(from), source, rejection)
             }
             Unsealed::Nothing => {}
         }

@@ -1,12 +1,15 @@
 //! Child processes that are started, struck and ended by name.
 
-use crate::{Log, Record};
-use rustix::process::{Pid, Signal, kill_process_group, set_parent_process_death_signal};
+use crate::{Log, Record, monotonic_ns};
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, kill_process_group, set_parent_process_death_signal, waitid,
+};
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 /// Processes whose standard output is an event log. None outlives this value.
 #[derive(Default)]
@@ -18,6 +21,9 @@ pub struct Processes {
 struct Process {
     child: Child,
     reader: JoinHandle<()>,
+    /// What it has complained of last, if its standard error is piped.
+    complaint: Option<JoinHandle<String>>,
+    paused_ns: Option<u64>,
 }
 
 /// Has the kernel kill the command's process when the thread that spawns it ends, in whatever way.
@@ -55,7 +61,8 @@ impl Processes {
                 lines.map_while(Result::ok).filter_map(|line| serde_json::from_str(&line).ok());
             records.for_each(|record| log.push(record));
         });
-        self.running.insert(name.into(), Process { child, reader });
+        let complaint = child.stderr.take().map(|errors| thread::spawn(|| last_complaint(errors)));
+        self.running.insert(name.into(), Process { child, reader, complaint, paused_ns: None });
         Ok(())
     }
 
@@ -67,7 +74,7 @@ impl Processes {
     }
 
     fn reap(&mut self, name: &str) -> Option<ExitStatus> {
-        let Process { mut child, reader } = self.running.remove(name)?;
+        let Process { mut child, reader, .. } = self.running.remove(name)?;
         let status = child.wait().ok();
         let _ = reader.join();
         status
@@ -75,13 +82,36 @@ impl Processes {
 
     /// Crashes a process, and returns when that was.
     pub fn kill(&mut self, name: &str) -> u64 {
-        let record = Record::observed(name, "killed");
+        // One that is frozen has driven nothing since.
+        let authority_ended_ns = self.running.get(name).and_then(|process| process.paused_ns);
+        let record = Record { authority_ended_ns, ..Record::observed(name, "killed") };
         let killed_ns = record.mono_ns;
         self.signal(name, Signal::KILL);
         if self.reap(name).is_some() {
             self.log.push(record);
         }
         killed_ns
+    }
+
+    /// The name of one that has ended by itself, and what it has complained of. It counts as crashed from now on.
+    pub(crate) fn take_dead(&mut self) -> Option<(String, String)> {
+        // It is left to be waited for, so that its group can still be signalled.
+        let peek = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        let (name, process) = self.running.iter_mut().find(|(_, process)| {
+            matches!(waitid(WaitId::Pid(Pid::from_child(&process.child)), peek), Ok(Some(_)))
+        })?;
+        let (name, complaint) = (name.clone(), process.complaint.take());
+        self.kill(&name);
+        // A hook may still hold the pipe.
+        let limit = Instant::now() + Duration::from_secs(1);
+        while complaint.as_ref().is_some_and(|reader| !reader.is_finished())
+            && Instant::now() < limit
+        {
+            thread::sleep(Duration::from_millis(1));
+        }
+        let complaint =
+            complaint.filter(JoinHandle::is_finished).and_then(|reader| reader.join().ok());
+        Some((name, complaint.unwrap_or_default()))
     }
 
     /// Sends SIGTERM, and waits for the process to end.
@@ -99,14 +129,28 @@ impl Processes {
     }
 
     /// Freezes a process.
-    pub fn pause(&self, name: &str) {
+    pub fn pause(&mut self, name: &str) {
         self.signal(name, Signal::STOP);
+        if let Some(process) = self.running.get_mut(name) {
+            process.paused_ns.get_or_insert(monotonic_ns());
+        }
     }
 
     /// Thaws a process.
-    pub fn resume(&self, name: &str) {
+    pub fn resume(&mut self, name: &str) {
+        if let Some(process) = self.running.get_mut(name) {
+            process.paused_ns = None;
+        }
         self.signal(name, Signal::CONT);
     }
+}
+
+fn last_complaint(errors: impl Read) -> String {
+    let lines = BufReader::new(errors).lines().map_while(Result::ok);
+    lines
+        .filter_map(|line| line.strip_prefix("error: ").map(String::from))
+        .last()
+        .unwrap_or_default()
 }
 
 impl Drop for Processes {

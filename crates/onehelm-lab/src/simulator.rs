@@ -121,10 +121,9 @@ impl Simulator for Tasks<'_> {
     }
 
     fn run(&self, trial: &Trial, seed: u64, wanted: Wanted) -> (Tally, Option<Failure<Breach>>) {
-        let trace =
-            if let Wanted::Drawing(drawing) = wanted { Some(&mut drawing.trace) } else { None };
+        let drawing = if let Wanted::Drawing(drawing) = wanted { Some(drawing) } else { None };
         let (tally, failure) =
-            quasi::run_tasks(self.0, seed, trial.duration, trial.is_called_off, trace);
+            quasi::run_tasks(self.0, seed, trial.duration, trial.is_called_off, drawing);
         let named = |Failure { seed, breach, at }: Failure<quasi::TaskBreach>| Failure {
             seed,
             breach: Breach { name: format!("{breach:?}"), meaning: breach.in_words() },

@@ -5,7 +5,7 @@ use crate::emulator::{BATCH, Emulator, Findings, SharedLog, shared_log};
 use crate::events::{Logged, Timebase};
 use crate::gateway::{Arrival, Gateway, Unsealed, glimpse};
 use crate::guests::Guests;
-use onehelm_core::link::{Channel, Header, Kind, Rejection};
+use onehelm_core::link::{Channel, Header, Kind};
 use onehelm_core::pair::{Input, Role, Side};
 use onehelm_core::wire::{MAX_LONG_DATAGRAM, Wire};
 use onehelm_core::{Instant, ParticipantId, Route, Span, Term};
@@ -45,7 +45,6 @@ pub(crate) struct Switches<'a> {
     attached_at: Instant,
     /// How many of the log's records the chronicle has been shown.
     chronicled: usize,
-    has_warned: bool,
 }
 
 impl Emulator for Switches<'_> {
@@ -138,7 +137,6 @@ impl<'a> Switches<'a> {
             guests,
             attached_at: now,
             chronicled: 0,
-            has_warned: false,
         })
     }
 
@@ -174,7 +172,7 @@ impl<'a> Switches<'a> {
         let Some(lane) = lane else { return };
         if self.guests.port(from, channel) != Some(source) {
             if let Err(rejection) = self.audience.gateway.vouches_for(lane, channel, datagram) {
-                return self.warn(from, source, rejection);
+                return self.guests.turn_away(self.system.name(from), source, rejection);
             }
             self.make_remote(from);
             self.guests.attach(from, channel, source);
@@ -187,15 +185,6 @@ impl<'a> Switches<'a> {
             .into_iter()
             .for_each(|letter| self.observe(Happening::Send(lane, letter)));
         self.carry(lane, datagram);
-    }
-
-    fn warn(&mut self, who: ParticipantId, source: SocketAddr, rejection: Rejection) {
-        if !std::mem::replace(&mut self.has_warned, true) {
-            let problem =
-                if rejection == Rejection::Forged { "another key" } else { "other settings" };
-            let reason = format!("the process at {source} has {problem}");
-            self.guests.note(self.system.name(who), "turned_away", reason);
-        }
     }
 
     fn observe(&mut self, happening: Happening) {

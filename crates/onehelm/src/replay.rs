@@ -32,10 +32,9 @@ pub(crate) fn run(args: &ReplayArgs) -> Result<ExitCode> {
     let mut playback = Playback::open(&args.log)?;
     let replay = Replay::of(&system, &mut playback)?;
     if replay.has_other_settings {
-        complain(
-            &Diagnostic::warning("the recording was made with other settings")
-                .fix("give the file and the `--set` options of that run"),
-        );
+        complain(&Diagnostic::warning("the recording was made with other settings").fix(
+            "unless you mean to try these, give the file and the `--set` options of that run",
+        ));
     }
 
     let Replay { steps, stretches, .. } = replay;

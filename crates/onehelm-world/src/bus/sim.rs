@@ -4,7 +4,7 @@ use super::Account;
 use super::watch::Watch;
 use super::{Breach, Happening, Observer, applications};
 use crate::clock::Clock;
-use crate::flat::{Network, encoded};
+use crate::flat::{Network, SOCKET_ROOM, encoded};
 use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_core::bus::{
     self, Command, Database, Effect, Event, Input, Member, Message, Role, SlaveId, Standing, To,
@@ -16,8 +16,6 @@ use std::collections::BTreeMap;
 
 /// That of an ordinary crystal.
 const DRIFT_PPM: u32 = 100;
-/// A paused process finds this many datagrams waiting.
-const SOCKET_ROOM: usize = 512;
 
 /// A message on its way.
 #[derive(Clone, Debug)]
@@ -299,7 +297,9 @@ impl<'a> World for Simulation<'a> {
     fn apply(&mut self, change: Change, observer: Observer) {
         observer(self.now, Happening::Change(change));
         self.network.apply(change);
-        self.watch.on_change(self.now, change);
+        if !matches!(change, Change::Resume(who) if self.role(who).is_none()) {
+            self.watch.on_change(self.now, change);
+        }
         match change {
             Change::Heal => {
                 for who in self.bus.all_ids() {

@@ -43,7 +43,12 @@ impl Menu {
 }
 
 impl Mischief {
-    fn new(menu: Menu, seed: u64, from: Span) -> Self {
+    fn new(mut menu: Menu, seed: u64, from: Span) -> Self {
+        if menu.ways.is_empty() {
+            menu.faults
+                .kinds
+                .retain(|kind| !matches!(kind, FaultKind::Loss | FaultKind::Duplication));
+        }
         let rng = fastrand::Rng::with_seed(!seed);
         let mut mischief =
             Self { menu, rng, agenda: BTreeMap::new(), planned: 0, last_fault: None };

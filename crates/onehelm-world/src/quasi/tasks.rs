@@ -3,14 +3,12 @@
 //! It counts `jobs`, `preemptions`, `deviations` from that program's outputs, `reads` of another task's value,
 //! and the `age_us` of those since the release of the job whose inputs they reflect.
 
-use crate::run::{EPOCH, Failure, Tally, conclude};
-use onehelm_check::{Action, Trace, TraceStep, Value};
+use crate::run::{Drawing, EPOCH, Failure, Tally, conclude};
+use onehelm_check::{Action, Value};
 use onehelm_core::Span;
 use onehelm_lustre::{Cell, Dice, Machine};
 use onehelm_system::quasi::{Communication, Processor, Task};
 use std::collections::VecDeque;
-
-const MOST_STEPS: usize = 200_000;
 
 /// What can go wrong with tasks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,16 +131,16 @@ struct Run<'a> {
     dice: Dice,
     tally: Tally,
     breach: Option<(Span, TaskBreach)>,
-    trace: Option<&'a mut Trace>,
+    drawing: Option<&'a mut Drawing>,
 }
 
-/// Makes the run of that seed, until `duration` or a missed deadline, and draws it into `trace` if there is one.
+/// Makes the run of that seed, until `duration` or a missed deadline, and draws it if there is a `drawing`.
 pub fn run_tasks(
     processor: &Processor,
     seed: u64,
     duration: Span,
     is_called_off: &dyn Fn() -> bool,
-    mut trace: Option<&mut Trace>,
+    mut drawing: Option<&mut Drawing>,
 ) -> (Tally, Option<Failure<TaskBreach>>) {
     let (mut runners, mut variables) = (Vec::new(), Vec::new());
     for task in &processor.tasks {
@@ -154,9 +152,9 @@ pub fn run_tasks(
             }),
         );
     }
-    trace
-        .iter_mut()
-        .for_each(|trace| (trace.initial, trace.in_nanoseconds) = (variables.clone(), true));
+    if let Some(drawing) = &mut drawing {
+        **drawing = Drawing::of(variables);
+    }
     let (rng, dice, longest) = (
         fastrand::Rng::with_seed(seed),
         Dice::new(!seed),
@@ -172,7 +170,7 @@ pub fn run_tasks(
         dice,
         tally: Tally::default(),
         breach: None,
-        trace,
+        drawing,
     };
     run.tally.add("jobs", 0);
     while run.now <= duration && !is_called_off() && run.release() {
@@ -188,7 +186,7 @@ pub fn run_tasks(
 
 impl Run<'_> {
     fn note(&mut self, task: usize, label: &str, runs: bool, outputs: &[Cell]) {
-        let Some(trace) = self.trace.as_mut().filter(|trace| trace.steps.len() < MOST_STEPS) else {
+        let Some(drawing) = &mut self.drawing else {
             return;
         };
         let Runner { task, variable, .. } = &self.runners[task];
@@ -199,7 +197,7 @@ impl Run<'_> {
             .zip(outputs)
             .map(|(output, value)| output.sort.show(*value));
         let changes = (*variable..).zip([Value::Flag(runs)].into_iter().chain(values)).collect();
-        trace.steps.push(TraceStep::new(self.now.nanos(), Action::new(&task.name, label), changes));
+        drawing.add([EPOCH, EPOCH + self.now], Action::new(&task.name, label), changes);
     }
 
     /// Releases the jobs that are due, and steps the synchronous program. False if a deadline is missed.

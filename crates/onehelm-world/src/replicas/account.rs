@@ -48,11 +48,16 @@ pub struct Account {
 }
 
 impl Account {
-    pub(super) fn new(system: Arc<Replicas>, zero: Instant) -> Self {
+    /// A search begins with everything running, and a run with nothing.
+    pub(super) fn new(system: Arc<Replicas>, zero: Instant, is_running: bool) -> Self {
         let mut initial = Vec::new();
 
         for id in system.all_ids().filter(|&id| system.has_process(id)) {
-            let role = if system.is_replica(id) { "active" } else { "voter" };
+            let role = match (is_running, system.is_replica(id)) {
+                (false, _) => "down",
+                (true, true) => "active",
+                (true, false) => "voter",
+            };
             let variables = [
                 ("role", Value::Text(role.into())),
                 ("delivered", Value::Integer(0)),

@@ -3,7 +3,7 @@
 use super::Account;
 use super::watch::{Breach, Watch};
 use super::{Deed, Happening, Observer, step};
-use crate::flat::Network;
+use crate::flat::{Network, SOCKET_ROOM};
 use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_controller::{Blueprint, Responder};
 use onehelm_core::pair::Command;
@@ -144,7 +144,7 @@ impl Simulation {
         let [from, to] = flight.ends;
         let host = &mut self.hosts[to.index()];
         if let Some(backlog) = &mut host.backlog {
-            return backlog.push((at, flight));
+            return backlog.extend((backlog.len() < SOCKET_ROOM).then_some((at, flight)));
         }
         if let Cargo::Datagram(source, datagram) = &flight.cargo
             && let Some((stamp, _)) =
@@ -284,7 +284,7 @@ impl World for Simulation {
     }
 
     fn account(&self, zero: Instant) -> Self::Account {
-        Account::new(self.system.clone(), zero)
+        Account::new(self.system.clone(), zero, false)
     }
 
     fn now(&self) -> Instant {
@@ -382,6 +382,7 @@ impl Hospitable for Simulation {
         // A lone replica has nobody to tell.
         let untold = if self.system.config.replicas == 1 { Role::Active } else { Role::Waiting };
         match &self.hosts[who.index()] {
+            Host { is_remote: false, member: None, .. } => "down",
             _ if !self.system.is_replica(who) => "voter",
             Host { is_remote: true, reported, .. } => reported.unwrap_or(untold).name(),
             _ => self.outlook(who).map_or("down", |outlook| outlook.role.name()),

@@ -5,8 +5,8 @@ use onehelm_check::{Action, Trace, TraceStep, Value};
 use onehelm_core::Instant;
 use onehelm_report::{Map, Page, Timetable};
 
-/// A longer run is drawn only this far.
-const MOST_STEPS: usize = 200_000;
+/// Of a longer run, at least this many of the last steps are kept.
+const STEPS_KEPT: usize = 100_000;
 /// Where there are no headlines, a story has this many steps.
 const STEPS_TOLD: usize = 30;
 
@@ -53,10 +53,18 @@ impl Drawing {
         changes: Vec<(usize, Value)>,
     ) {
         if at < zero {
-            self.begin_with(changes);
-        } else if self.trace.steps.len() < MOST_STEPS {
-            self.trace.steps.push(TraceStep::new((at - zero).nanos(), action, changes));
+            return self.begin_with(changes);
         }
+        if self.trace.steps.len() == 2 * STEPS_KEPT {
+            self.keep_last(STEPS_KEPT);
+        }
+        self.trace.steps.push(TraceStep::new((at - zero).nanos(), action, changes));
+    }
+
+    fn keep_last(&mut self, count: usize) {
+        let earlier = self.trace.steps.len().saturating_sub(count);
+        let changes = self.trace.steps.drain(..earlier).flat_map(|step| step.changes).collect();
+        self.begin_with(changes);
     }
 
     fn begin_with(&mut self, changes: Vec<(usize, Value)>) {
@@ -67,9 +75,7 @@ impl Drawing {
 
     /// Few enough steps to be read: the headlines, or else the last.
     pub fn into_story(mut self) -> Trace {
-        let earlier = self.trace.steps.len().saturating_sub(STEPS_TOLD);
-        let changes = self.trace.steps.drain(..earlier).flat_map(|step| step.changes).collect();
-        self.begin_with(changes);
+        self.keep_last(STEPS_TOLD);
         self.headlines.unwrap_or(self.trace)
     }
 

@@ -73,7 +73,7 @@ pub(crate) fn run(args: &LabArgs, controller: Option<Blueprint>) -> Result<ExitC
         keeps_account: args.drawing.is_wanted(),
     };
     let (system, setup) = cast.prepare(&args.system.file, &args.system.overrides, dir.path())?;
-    refuse_idle_nodes(&system, &setup)?;
+    refuse_unfit_processes(&system, &setup)?;
     let scenario =
         args.scenario.as_deref().map(|path| scenario(path, system.roster())).transpose()?;
     let events = args.events.as_deref().map(Lines::create).transpose()?;
@@ -122,16 +122,27 @@ fn scenario(path: &Path, system: &dyn Roster) -> Result<Scenario> {
     })
 }
 
-/// Nobody could reach the control socket of a node that the lab has started.
-fn refuse_idle_nodes(system: &AnySystem, setup: &Setup) -> Result<()> {
-    let lacks_application = setup.controller.is_none()
-        && system.roster().as_pair().is_some_and(|pair| pair.application.is_some());
-    match setup.spawned.0.iter().find(|&&who| lacks_application && Side::of(who).is_some()) {
-        Some(&node) => Err(Diagnostic::error(format!(
-            "`{}` would wait for an application, which the lab cannot start",
-            system.roster().name(node)
-        ))
-        .fix("name a Lustre file in `application.program`, or start both yourself and use `--attach`")),
-        None => Ok(()),
+/// The other participants may be simulated, so nothing that the lab starts may touch a plant.
+fn refuse_unfit_processes(system: &AnySystem, setup: &Setup) -> Result<()> {
+    let Some(pair) = system.roster().as_pair() else { return Ok(()) };
+    let has_own_device =
+        pair.application.iter().flat_map(|it| &it.config.devices).any(|way| way.gate.is_empty());
+    for &who in &setup.spawned.0 {
+        let (name, is_node) = (pair.name(who), Side::of(who).is_some());
+        let refuse =
+            |cause: &str, fix| Err(Diagnostic::error(format!("`{name}` would {cause}")).fix(fix));
+        let on_purpose =
+            "leave it simulated. If that is meant, start it yourself, and use `--attach`";
+        if is_node && pair.application.is_some() && setup.controller.is_none() {
+            let fix = "name a Lustre file in `application.program`, or start both yourself and use `--attach`";
+            return refuse("wait for an application, which the lab cannot start", fix);
+        } else if pair.gate(who).is_some() || (is_node && has_own_device) {
+            return refuse("write to the real device", on_purpose);
+        } else if is_node && pair.virtual_ip.is_some() {
+            return refuse("move the real virtual IP", on_purpose);
+        } else if is_node && pair.hook.is_some() {
+            return refuse("run the real hook", on_purpose);
+        }
     }
+    Ok(())
 }

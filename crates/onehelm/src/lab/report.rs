@@ -2,7 +2,7 @@
 
 use super::stage::Stage;
 use crate::counts::statistics;
-use crate::verify::{Violation, run_json};
+use crate::verify::{Violation, counted, run_json};
 use onehelm_lab::{Findings, Record, Tenure, Timeline, monotonic_ns};
 use onehelm_world::run::Drawing;
 use serde_json::{Value, json};
@@ -44,7 +44,7 @@ fn of_counts(Findings { tally, breach, .. }: &Findings) -> Judgement {
 }
 
 fn of_a_pair(mut timeline: Timeline, closed_ns: u64, unseen: &[&str]) -> Judgement {
-    let overlap = timeline.overlap(monotonic_ns());
+    let (overlap, unaccounted) = (timeline.overlap(monotonic_ns()), timeline.unaccounted());
     // A primary hands over as the lab ends it, which is no part of the run.
     timeline.0.retain(|tenure| tenure.from_ns < closed_ns);
     let tenure = |Tenure { name, term, from_ns, until_ns, .. }: &Tenure| json!({"name": name, "term": term, "from_ns": from_ns, "until_ns": until_ns});
@@ -55,7 +55,13 @@ fn of_a_pair(mut timeline: Timeline, closed_ns: u64, unseen: &[&str]) -> Judgeme
     });
     let violation = (!overlap.is_zero())
         .then(|| Violation::of_assertion("NoDualPrimary", "both nodes have authority"));
-    (violation, details, vec![overlap_in_words(overlap, unseen)])
+    let doubt = (unaccounted > 0).then(|| {
+        format!(
+            "That leaves out {} that ended in a kill, just after another had begun.",
+            counted(unaccounted as u64, "tenure")
+        )
+    });
+    (violation, details, [overlap_in_words(overlap, unseen)].into_iter().chain(doubt).collect())
 }
 
 fn overlap_in_words(overlap: Duration, unseen: &[&str]) -> String {

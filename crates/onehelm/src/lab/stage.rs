@@ -96,6 +96,7 @@ impl<'a> Stage<'a> {
             if self.interrupted.load(Ordering::Relaxed) {
                 return Err(Halt::Interrupted);
             }
+            self.lab.check_processes()?;
             match (probe(self), patience.checked_sub(started.elapsed())) {
                 (None, Some(left)) => std::thread::sleep(left.min(POLL)),
                 (found, _) => return Ok(found),

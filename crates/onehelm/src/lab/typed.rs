@@ -63,6 +63,9 @@ pub(crate) fn obey(stage: &mut Stage, duration: Option<Span>) -> Played<()> {
         line => Some(line.ok()),
     };
     while let Some(line) = stage.watch_for(left(), next)?.flatten() {
+        if left().is_zero() {
+            break;
+        }
         has_obeyed = true;
         let line = line.split('#').next().unwrap_or_default().trim();
         match line.split_once(char::is_whitespace).unwrap_or((line, "")) {
@@ -75,7 +78,7 @@ pub(crate) fn obey(stage: &mut Stage, duration: Option<Span>) -> Played<()> {
                 }
             }
             ("wait", time) => match parse_span(time) {
-                Ok(time) => stage.watch(time.into())?,
+                Ok(time) => stage.watch(left().min(time.into()))?,
                 Err(fix) => complain(&Diagnostic::error("`wait` needs a time").fix(fix)),
             },
             _ => {

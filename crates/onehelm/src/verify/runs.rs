@@ -6,7 +6,7 @@ use super::shard::Part;
 use super::sim::{Results, Shrunk, Violation};
 use super::{SimArgs, words};
 use crate::Result;
-use crate::output::{Lines, say, title, write};
+use crate::output::{Lines, complain, say, title, write};
 use onehelm_core::Span;
 use onehelm_lab::{Breach, Simulator, Wanted, simulator};
 use onehelm_report::story;
@@ -41,6 +41,10 @@ pub(super) fn run(
     let (seed, limit) =
         (failure.as_ref().map_or(seeds.start, |failure| failure.seed), limits.reached());
     let shrunk = failure.as_ref().and_then(|_| simulator.shrink(&trial, seed));
+    // What is shown is run again, and must get as far.
+    let reached = Span::from_nanos(tally.get("simulated_us").saturating_add(1)) * 1_000;
+    let duration = if limit.is_some() { duration.min(reached) } else { duration };
+    let trial = Trial { duration, is_called_off: &|| false, ..trial };
     let results = Results {
         violation: failure.as_ref().map(|Failure { breach, at, .. }| {
             Violation::of_assertion(&breach.name, format!("{} at {at}", breach.meaning))
@@ -81,6 +85,14 @@ fn save(args: &SimArgs, simulator: &dyn Simulator, trial: &Trial, results: &Resu
         args.save_scenario.as_ref().zip(results.shrunk.as_ref())
     {
         write(path, &format!("# It fails in `sim` with `--seed {seed}`.\n{scenario}"))?;
+    }
+    if args.save_scenario.is_some() && results.violation.is_some() && results.shrunk.is_none() {
+        complain(
+            &Diagnostic::warning(
+                "no scenario is saved, since none was found that fails in the same way",
+            )
+            .fix(format!("run it again with `--seed {}`", results.seed)),
+        );
     }
     if let Some(path) = &args.events {
         let mut lines = Lines::create(path)?;

@@ -40,6 +40,6 @@ fn sim_takes_a_controller_through_takeovers() {
 
 #[test]
 fn a_controller_that_does_not_fit_the_file_is_refused() {
-    assert_has(&run("pumps", "sim tank.toml", 2), &["the output `valve` is missing"]);
+    assert_has(&run("pumps", "sim tank.toml", 2), &["has no input `above_low`"]);
     assert_has(&run("tank", "sim pair.toml", 2), &["[application]"]);
 }

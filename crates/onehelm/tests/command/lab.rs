@@ -113,7 +113,40 @@ fn a_process_of_ones_own_attaches_and_faults_are_typed() {
 }
 
 #[test]
-fn a_process_that_could_never_take_part_is_refused() {
+fn a_process_that_could_never_take_part_or_would_touch_the_plant_is_refused() {
+    assert_has(&EXAMPLES.run("lab tank.toml --spawn gate", 2), &["would write to the real device"]);
+    assert_has(
+        &EXAMPLES.run("lab pair.toml --spawn all --set hooks.on_role=['true']", 2),
+        &["the real hook"],
+    );
     assert_has(&EXAMPLES.run("lab tank.toml --spawn all", 2), &["would wait for an application"]);
     assert_has(&EXAMPLES.run("lab replicas.toml --spawn c1", 2), &["has no process"]);
+}
+
+#[test]
+fn a_process_that_ends_by_itself_ends_the_lab_with_its_complaint() {
+    let plant = plant(&[]);
+    let mut command = EXAMPLES
+        .command(&format!("lab {} {PATIENT} --spawn dcn1 {ANY_PORT}", plant.file().display()));
+    let mut lab = dies_with_parent(&mut command)
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut errors = BufReader::new(lab.stderr.take().unwrap()).lines().map(Result::unwrap);
+    errors.next();
+    fs::remove_file(plant.file()).unwrap();
+    let _ = writeln!(lab.stdin.as_ref().unwrap(), "restart dcn1");
+    assert_has(&errors.collect::<String>(), &["`dcn1` has ended by itself: cannot read"]);
+    assert_eq!(lab.wait().unwrap().code(), Some(2));
+}
+
+#[test]
+fn a_primary_that_is_killed_while_it_is_frozen_overlaps_with_nobody() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, "0s pause dcn1\n1.5s crash dcn1").unwrap();
+    let options = format!("--spawn dcn1 --duration 1.6s --scenario {}", file.path().display());
+    let result = EXAMPLES.json(&format!("lab pair.toml {PATIENT} {options} {ANY_PORT}"), 0);
+    assert_eq!((primaries(&result), &result["overlap_ms"]), (vec!["dcn1", "dcn2"], &0.0.into()));
 }

@@ -88,7 +88,7 @@ fn timing_gives_the_times_and_the_settings_for_a_takeover() {
         first["takeover_ms"]
     );
     assert_has(&EXAMPLES.run("timing published.toml", 0), &["22ms", "as the papers assume"]);
-    assert_has(&EXAMPLES.run("timing pair.toml --takeover 12ms", 1), &["No settings"]);
+    assert_has(&EXAMPLES.run("timing pair.toml --takeover 12ms", 1), &["No safe settings"]);
 }
 
 #[test]
@@ -214,4 +214,10 @@ fn timing_proposes_nothing_that_is_never_safe_and_wants_a_unit() {
 fn a_verdict_names_the_kinds_of_fault_that_were_not_searched() {
     let text = EXAMPLES.run("check replicas.toml --set faults.kinds=['lie']", 0);
     assert_has(&text, &["NOT searched, and only in `sim`: lie"]);
+}
+
+#[test]
+fn a_run_that_is_cut_short_still_has_its_event_log() {
+    let text = EXAMPLES.run("sim pair.toml --duration 1000h --timeout 1s --events -", 3);
+    assert_has(&text, &["\"role\":\"primary\""]);
 }

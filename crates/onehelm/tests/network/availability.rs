@@ -177,7 +177,7 @@ fn a_failed_node_waits_for_acknowledge_if_so_configured() {
 
 #[test]
 fn the_primary_stalls_for_half_a_lease_to_a_hundred() {
-    let plant = brisk(&[]).running();
+    let mut plant = brisk(&[]).running();
     for tenths in [5, 7, 9, 10, 11, 13, 15, 20, 30, 100, 1000] {
         let [primary, backup] = plant.await_redundancy();
         plant.processes.pause(primary);

@@ -81,7 +81,7 @@ fn ping_says_what_it_needs_if_it_may_have_neither_socket() {
 
 #[test]
 fn ping_keeps_one_primary_through_a_split_a_cut_and_a_stall() {
-    let plant = steady(&[PING]).running();
+    let mut plant = steady(&[PING]).running();
     plant.bridges().inject(&split());
     plant.await_role(DCN2, "waiting");
     assert_first_primary_carries_on(&plant);

@@ -149,7 +149,7 @@ impl OrderModel {
     /// A path of this model, in its real times.
     pub fn explain(&self, trace: &Trace) -> Trace {
         let (mut account, mut world, mut happenings) =
-            (Account::new(self.system.clone().into(), self.zero), self.settled(), Vec::new());
+            (Account::new(self.system.clone().into(), self.zero, true), self.settled(), Vec::new());
         for step in &trace.path {
             let next = self.moves(&world)[step.action as usize];
             world = self.after(world, next, &mut |at, happening| match happening {
