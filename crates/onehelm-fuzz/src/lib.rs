@@ -20,13 +20,14 @@ pub struct Reader {
 }
 
 /// All of them.
-pub const READERS: [Reader; 10] = [
+pub const READERS: [Reader; 11] = [
     Reader { name: "system", read: text::system, samples: text::systems },
     Reader { name: "scenario", read: text::scenario, samples: text::scenarios },
     Reader { name: "rebeca", read: text::rebeca, samples: text::models },
     Reader { name: "lustre", read: text::lustre, samples: text::programs },
     Reader { name: "csv", read: text::csv, samples: text::tables },
     Reader { name: "iec", read: text::iec, samples: text::values },
+    Reader { name: "tally", read: text::tally, samples: text::tallies },
     Reader { name: "datagram", read: bytes::datagram, samples: bytes::datagrams },
     Reader { name: "protocols", read: bytes::protocols, samples: bytes::conversations },
     Reader { name: "recording", read: bytes::recording, samples: bytes::recordings },

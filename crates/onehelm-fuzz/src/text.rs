@@ -7,6 +7,7 @@ use onehelm_iec::{Dialect, Value};
 use onehelm_lustre::{Dice, Inputs, Machine, Program};
 use onehelm_source::{Diagnostic, Source, parse_duration, parse_size};
 use onehelm_system::{AnySystem, Measured, Scenario};
+use onehelm_world::run::Tally;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
@@ -181,4 +182,19 @@ pub(crate) fn values() -> Vec<Vec<u8>> {
         .map(|&text| text.into())
         .chain(encoded)
         .collect()
+}
+
+/// What `merge` takes from the result of a `sim`, and works out of it.
+pub(crate) fn tally(bytes: &[u8]) -> bool {
+    let Ok(tally) = serde_json::from_slice::<Tally>(bytes) else { return false };
+    let sum = tally.clone().merge(&tally);
+    let times =
+        [0.0, 0.5, 1.0].map(|share| sum.takeovers_us.quantile(share).map(|time| time.to_string()));
+    std::hint::black_box((sum.availability(), times));
+    true
+}
+
+pub(crate) fn tallies() -> Vec<Vec<u8>> {
+    let counts = r#""counts":{"runs":2,"simulated_us":120000000,"unavailable_us":4000000}"#;
+    vec![format!(r#"{{{counts},"takeovers_us":[[22200,1],[30700,12]]}}"#).into()]
 }

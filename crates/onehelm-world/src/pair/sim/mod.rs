@@ -124,7 +124,7 @@ impl Simulation {
     }
 
     /// Whether it is running or paused.
-    pub fn is_up(&self, who: ParticipantId) -> bool {
+    fn is_up(&self, who: ParticipantId) -> bool {
         self.member(who).is_some() || self.plant.as_ref().is_some_and(|plant| plant.is_up(who))
     }
 
