@@ -20,6 +20,7 @@ pub use tank::Write;
 pub use units::{UNITS, UNITS_VOTER};
 pub use usage::{Usage, resident_mib};
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
@@ -96,4 +97,14 @@ fn tool(program: &str) -> Command {
 #[track_caller]
 fn assert_succeeded(what: &str, output: &Output) {
     assert!(output.status.success(), "{what} failed: {}", String::from_utf8_lossy(&output.stderr));
+}
+
+/// A read with a timeout is not resumed after a signal, such as that of another test's child.
+pub fn uninterrupted<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match read() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            outcome => return outcome,
+        }
+    }
 }

@@ -233,9 +233,9 @@ fn feed(mut client: &UnixStream, Subscription { samples, .. }: &Subscription) ->
         match samples.recv_timeout(IDLE) {
             Ok(sample) => write_line(client, &sample)?,
             Err(RecvTimeoutError::Timeout)
-                if client
-                    .read(&mut [0])
-                    .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) => {}
+                if client.read(&mut [0]).is_err_and(|error| {
+                    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
+                }) => {}
             Err(_) => return Ok(()),
         }
     }

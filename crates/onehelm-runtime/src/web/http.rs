@@ -78,7 +78,10 @@ fn attend(
     let (reply, is_head) = loop {
         // No time left is an error too.
         client.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
-        let count = client.read(&mut bytes[length..])?;
+        let count = match client.read(&mut bytes[length..]) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+            count => count?,
+        };
         length += count;
         let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
         let mut request = httparse::Request::new(&mut headers);

@@ -17,8 +17,9 @@ fn record_heartbeats(plant: &mut Plant) -> Vec<Vec<u8>> {
     plant.await_redundancy();
 
     let mut buffer = [0; 1500];
-    let datagrams =
-        std::iter::from_fn(|| tap.recv(&mut buffer).ok().map(|length| buffer[..length].to_vec()));
+    let datagrams = std::iter::from_fn(|| {
+        uninterrupted(|| tap.recv(&mut buffer)).ok().map(|length| buffer[..length].to_vec())
+    });
     // A message whose tag says "heartbeat".
     datagrams.filter(|datagram| datagram[5] == 0 && datagram[68] == 1).take(10).collect()
 }

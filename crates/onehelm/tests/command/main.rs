@@ -25,7 +25,7 @@ mod socket_protocol;
 mod systemd;
 mod units;
 
-use onehelm_rig::Plant;
+use onehelm_rig::{Plant, uninterrupted};
 use serde_json::Value;
 use std::path::Path;
 use std::process::{Command, Output};

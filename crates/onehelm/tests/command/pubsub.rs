@@ -55,7 +55,7 @@ fn what_one_prints_the_other_accepts_byte_for_byte() {
     again.stdin.take().unwrap().write_all(&lines.stdout).unwrap();
     assert!(again.wait().unwrap().success());
     for (_, bytes) in messages {
-        let length = socket.recv(&mut buffer).unwrap();
+        let length = uninterrupted(|| socket.recv(&mut buffer)).unwrap();
         assert_eq!(&buffer[..length], bytes);
     }
 }

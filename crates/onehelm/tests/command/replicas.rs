@@ -31,7 +31,7 @@ fn sink(stream: &str) -> (UdpSocket, String) {
 
 fn next_value(sink: &UdpSocket) -> i32 {
     let mut datagram = [0; 64];
-    assert_eq!(sink.recv(&mut datagram).unwrap(), 15);
+    assert_eq!(uninterrupted(|| sink.recv(&mut datagram)).unwrap(), 15);
     i32::from_be_bytes(datagram[1..5].try_into().unwrap())
 }
 

@@ -44,7 +44,7 @@ fn a_participant_says_when_it_is_ready_and_then_that_it_is_alive() {
     manager.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
     let mut words = std::iter::repeat_with(|| {
         let mut buffer = [0; 256];
-        let length = manager.recv(&mut buffer).unwrap();
+        let length = uninterrupted(|| manager.recv(&mut buffer)).unwrap();
         String::from_utf8_lossy(&buffer[..length]).into_owned()
     });
 
