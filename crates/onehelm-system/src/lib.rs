@@ -23,7 +23,9 @@ pub use bus::{Bus, Windows};
 pub use faults::{FaultKind, Faults};
 pub use followers::{Hook, VirtualIp};
 pub use key::Keys;
-pub use plant::{Application, Device, Encoding, Gate, Point, Table};
+pub use plant::{
+    Application, Device, Encoding, Fallback, Gate, OnFail, Point, Table, Watchdog, Writes,
+};
 pub use quasi::Quasi;
 pub use replicas::{Bounds, Measured, Replicas, Search, Stream, load_dialect, parse_id};
 pub use roster::{AnySystem, Ids, Roster, Scheduling, Site};

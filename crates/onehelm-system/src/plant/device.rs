@@ -1,13 +1,55 @@
 //! The `[device]` tables.
 
-use super::{Point, TIMES, point};
+use super::signal::{self, Defaults};
+use super::{Point, TIMES, Watchdog, image, watchdog};
 use crate::addresses;
 use crate::document::{Item, Result, check_name};
 use onehelm_core::Span;
-use onehelm_core::plant::{MAX_DEVICES, MAX_VALUES};
+use onehelm_core::plant::MAX_DEVICES;
+use std::collections::HashMap;
 use std::net::SocketAddr;
+use std::path::Path;
 
 const MODBUS_PORT: u16 = 502;
+/// The most that Modbus reads in one request.
+const MOST_REGISTERS: u16 = 125;
+const MOST_BITS: u16 = 2000;
+/// Of all devices together, each way.
+pub(super) const MAX_SIGNALS: usize = 100_000;
+const KEYS: [&str; 18] = [
+    "address",
+    "unit",
+    "timeout",
+    "writes",
+    "max_registers",
+    "max_bits",
+    "request_gap",
+    "connect_delay",
+    "reply_unit",
+    "reply_time",
+    "max_connections",
+    "watchdog",
+    "byte_order",
+    "word_order",
+    "on_change",
+    "on_fail",
+    "inputs",
+    "outputs",
+];
+
+/// Which function codes a device takes for writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Writes {
+    /// That is found out by trying.
+    Auto,
+    /// Only 5 and 6, for one coil or register.
+    Single,
+    /// Only 15 and 16, for one or more.
+    Multiple,
+}
+
+const WRITES: [(&str, Writes); 3] =
+    [("auto", Writes::Auto), ("single", Writes::Single), ("multiple", Writes::Multiple)];
 
 /// A Modbus TCP server.
 #[derive(Clone, Debug)]
@@ -20,7 +62,25 @@ pub struct Device {
     pub unit: u8,
     /// How long reading all its inputs may take, or writing all its outputs.
     pub timeout: Span,
-    /// In the order of their tables and addresses.
+    /// How it is written.
+    pub writes: Writes,
+    /// The most registers in one request. No signal is wider.
+    pub max_registers: u16,
+    /// The most coils or discrete inputs in one request.
+    pub max_bits: u16,
+    /// The pause that it needs between a reply and the next request.
+    pub request_gap: Span,
+    /// The pause that it needs between a new connection and the first request.
+    pub connect_delay: Span,
+    /// The unit id in its replies, unless any will do.
+    pub reply_unit: Option<u8>,
+    /// For `sim`: how long it takes to answer a request.
+    pub reply_time: Span,
+    /// For `sim`: how many connections it takes at once, if there is a limit.
+    pub max_connections: Option<u8>,
+    /// Its own watchdog.
+    pub watchdog: Option<Watchdog>,
+    /// In the order of their tables and addresses. Those that share their bytes are neighbours.
     pub inputs: Vec<Point>,
     /// Likewise.
     pub outputs: Vec<Point>,
@@ -38,108 +98,92 @@ impl Device {
     }
 }
 
-pub(crate) fn read_all(root: &Item, usual_timeout: Span) -> Result<Vec<Device>> {
+/// The device that has each name so far, among the inputs and among the outputs.
+type Owners<'a> = [HashMap<&'a str, &'a str>; 2];
+
+pub(crate) fn read_all(root: &Item, _base: &Path, usual_timeout: Span) -> Result<Vec<Device>> {
     let entries = root.get("device").map(Item::entries).transpose()?.unwrap_or_default();
     if let Some(extra) = entries.get(MAX_DEVICES) {
         return Err(extra
             .key_place
             .error(format!("there can be {MAX_DEVICES} devices at most"), "remove some"));
     }
-    let mut devices = Vec::new();
+    let (mut devices, mut owners) = (Vec::new(), Owners::default());
     for entry in entries {
-        devices.push(read(entry, usual_timeout, &devices)?);
+        devices.push(read(entry.table(&KEYS)?, usual_timeout, &mut owners)?);
     }
     devices.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(devices)
 }
 
-fn read(entry: &Item, usual_timeout: Span, others: &[Device]) -> Result<Device> {
-    let table = entry.table(&["address", "unit", "timeout", "word_order", "inputs", "outputs"])?;
-    let is_low_word_first = table.or("word_order", false, |item| {
-        item.choice(&[("high-first", false), ("low-first", true)])
-    })?;
-    let points = |is_output: bool| {
-        let taken =
-            others.iter().flat_map(|other| if is_output { &other.outputs } else { &other.inputs });
-        let key = if is_output { "outputs" } else { "inputs" };
-        table.or(key, Vec::new(), |item| {
-            read_points(item, is_output, is_low_word_first, taken.clone())
-        })
-    };
+fn read<'a>(table: &'a Item, usual_timeout: Span, owners: &mut Owners<'a>) -> Result<Device> {
+    let name = check_name(&table.key, &table.key_place)?;
+    let address = table.require("address", "address = \"10.3.0.2\"")?;
+    let unit = table.or("unit", 1, |item| item.integer(0..=u8::MAX))?;
+    let timeout = table.or("timeout", usual_timeout, |item| item.span(TIMES))?;
+    let pause = |key| table.or(key, Span::ZERO, |item| item.span(Span::ZERO..=*TIMES.end()));
+    let most = |key, most| table.or(key, most, |item| item.integer(1..=most));
+    let max_registers = most("max_registers", MOST_REGISTERS)?;
+    let outputs = read_points(table, true, max_registers, owners)?;
     let device = Device {
-        name: check_name(&entry.key, &entry.key_place)?.into(),
-        address: addresses::parse(
-            table.require("address", "address = \"10.3.0.2\"")?,
-            MODBUS_PORT,
-        )?,
-        unit: table.or("unit", 1, |item| item.integer(0..=u8::MAX))?,
-        timeout: table.or("timeout", usual_timeout, |item| item.span(TIMES))?,
-        inputs: points(false)?,
-        outputs: points(true)?,
+        name: name.into(),
+        address: addresses::parse(address, MODBUS_PORT)?,
+        unit,
+        timeout,
+        writes: table.or("writes", Writes::Auto, |item| item.choice(&WRITES))?,
+        max_registers,
+        max_bits: most("max_bits", MOST_BITS)?,
+        request_gap: pause("request_gap")?,
+        connect_delay: pause("connect_delay")?,
+        reply_unit: table.or("reply_unit", Some(unit), |item| item.limit(0..=u8::MAX))?,
+        reply_time: table.or("reply_time", Span::from_millis(1).min(timeout), |item| {
+            item.span(Span::ZERO..=timeout)
+        })?,
+        max_connections: table.or("max_connections", None, |item| item.limit(1..=u8::MAX))?,
+        watchdog: table.get("watchdog").map(|item| watchdog::read(item, &outputs)).transpose()?,
+        inputs: read_points(table, false, max_registers, owners)?,
+        outputs,
     };
-    if device.inputs.is_empty() && device.outputs.is_empty() {
+    if device.inputs.is_empty() && device.outputs.is_empty() && device.watchdog.is_none() {
         let fix =
             format!("add `[{}.outputs]` with `valve = {{ holding_register = 0 }}`", table.path);
-        return Err(entry
-            .key_place
-            .error(format!("`{}` has no inputs and no outputs", device.name), fix));
+        return Err(table.key_place.error(format!("`{name}` has no inputs and no outputs"), fix));
     }
     Ok(device)
 }
 
 fn read_points<'a>(
-    table: &Item,
+    device: &'a Item,
     is_output: bool,
-    is_low_word_first: bool,
-    taken: impl Iterator<Item = &'a Point> + Clone,
+    max_registers: u16,
+    owners: &mut Owners<'a>,
 ) -> Result<Vec<Point>> {
-    let too_many = || {
-        let cause = format!(
-            "`{}` has over {MAX_VALUES} bytes, at one for a bit and two for a register",
-            table.path
-        );
-        table.key_place.error(cause, "move some to a second `[device]` with the same address")
-    };
-    let entries = Some(table.entries()?)
-        .filter(|entries| entries.len() <= MAX_VALUES)
-        .ok_or_else(too_many)?;
-    let mut points = Vec::new();
-    for entry in entries {
-        if taken.clone().any(|other| other.name == entry.key) {
-            return Err(entry.key_place.error(
-                format!("another device has `{}` too", entry.key),
-                "rename one of the two",
+    let (key, owners) =
+        (if is_output { "outputs" } else { "inputs" }, &mut owners[usize::from(is_output)]);
+    let (defaults, mut points) = (Defaults::read(device)?, Vec::new());
+    for entry in device.get(key).map(Item::entries).transpose()?.unwrap_or_default() {
+        let (name, place) = (&entry.key, &entry.key_place);
+        if let Some(owner) = owners.insert(name, &device.key) {
+            let cause = if owner == device.key {
+                format!("`{name}` stands twice among the {key} of `{owner}`")
+            } else {
+                format!("another device has `{name}` too: `{owner}`")
+            };
+            return Err(place.error(cause, "rename one of the two"));
+        }
+        if owners.len() > MAX_SIGNALS {
+            let cause = format!("there can be {MAX_SIGNALS} {key} at most");
+            return Err(place.error(cause, "share them among several systems"));
+        }
+        let point = signal::read(entry, is_output, defaults)?;
+        if point.width() > max_registers {
+            let width = point.width();
+            return Err(place.error(
+                format!("`{name}` takes {width} registers, and `max_registers` is {max_registers}"),
+                "raise `max_registers`, since a value in two requests could be torn",
             ));
         }
-        points.push((point::read(entry, is_output, is_low_word_first)?, entry));
+        points.push((point, entry));
     }
-    points.sort_by(|(a, _), (b, _)| {
-        (a.table, a.address, &a.name).cmp(&(b.table, b.address, &b.name))
-    });
-
-    let mut placed: Vec<Point> = Vec::new();
-    for (mut point, entry) in points {
-        let overlaps = |last: &&Point| {
-            last.table == point.table && point.address - last.address < last.width()
-        };
-        if let Some(last) = placed.last().filter(overlaps).filter(|_| is_output) {
-            let cause = format!(
-                "`{}` and `{}` both write {} {}",
-                last.name,
-                point.name,
-                point.table.name(),
-                point.address
-            );
-            return Err(entry
-                .key_place
-                .error(cause, "move one of the two; a 32-bit value takes two registers"));
-        }
-        let start = placed.last().map_or(0, |last| last.bytes.end);
-        point.bytes = start..start + point.bytes.len();
-        if point.bytes.end > MAX_VALUES {
-            return Err(too_many());
-        }
-        placed.push(point);
-    }
-    Ok(placed)
+    image::place(points, is_output)
 }

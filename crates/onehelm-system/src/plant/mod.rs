@@ -2,12 +2,20 @@
 
 mod device;
 mod gate;
+mod image;
+mod on_fail;
 mod point;
+mod signal;
+mod table;
+mod watchdog;
 
-pub use device::Device;
 pub(crate) use device::read_all as read_devices;
+pub use device::{Device, Writes};
 pub use gate::Gate;
-pub use point::{Encoding, Point, Table};
+pub use on_fail::{Fallback, OnFail};
+pub use point::{Encoding, Point};
+pub use table::Table;
+pub use watchdog::Watchdog;
 
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result};
@@ -130,7 +138,7 @@ pub(crate) fn read(
     }
     book.reserve_state_ports(root, pair)?;
 
-    let devices = device::read_all(root, pair.config.authority() + cycle)?;
+    let devices = device::read_all(root, base, pair.config.authority() + cycle)?;
     let gates = gate::read_all(root, pair, &devices, cycle, book)?;
     let patience = pair.config.heartbeat * pair.config.max_missed.into();
     let config = plant::Config {

@@ -1,6 +1,7 @@
 //! System files and scenarios, right and wrong.
 
 mod bus;
+mod device;
 mod file;
 mod plant;
 mod quasi;

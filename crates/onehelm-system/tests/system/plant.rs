@@ -33,7 +33,7 @@ const MISTAKES: [[&str; 4]; 17] = [
     ["holding_register = 3,", "holding_register = 2,", "both write holding_register 2", "two registers"],
     ["holding_register = 3,", "holding_register = 65535,", "from 0 to 65534", "in that range"],
     ["safe = 0", "safe = -1", "cannot hold -1", "another value"],
-    ["type = \"u32\"", "type = \"u64\"", "cannot be `u64`", ""],
+    ["type = \"u32\"", "type = \"u128\"", "cannot be `u128`", ""],
     ["[gate.gate]", "[gate.a2]", "a node or a switch already", "a name of its own"],
     ["device = \"tank\"", "device = \"tang\"", "cannot be `tang`", "`tank`?"],
     ["at = [\"a1\", \"b3\"]", "at = [\"a1\", \"b4\"]", "`b4` is not a switch", ""],
@@ -48,10 +48,8 @@ fn each_mistake_gets_its_line_its_cause_and_a_fix() {
 
 #[test]
 fn settings_that_cannot_work_are_refused() {
-    let many: Vec<_> = (0..513).map(|n| format!("v{n}={{input_register={n}}}")).collect();
     for (setting, cause) in [
         ("pair.arbitration=published", "cannot replicate state"),
-        (&format!("device.tank.inputs={{{}}}", many.join(",")), "over 1024 bytes"),
         ("device.lid={address='10.3.0.9'}", "no inputs and no outputs"),
         ("device.lid={address='10.3.0.9', inputs.level={coil=0}}", "another device has `level`"),
         ("gate.second={device='tank', address.a='10.1.0.51'}", "stands before that device"),
