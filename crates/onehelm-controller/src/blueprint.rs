@@ -2,8 +2,9 @@
 
 use crate::erased::{Erased, StandIn};
 use crate::lustre::Node;
-use crate::{Controller, Trouble, signals};
-use onehelm_core::plant::{Inputs, Versions};
+use crate::signals::Signals;
+use crate::{Controller, Intake, Trouble, signals};
+use onehelm_core::plant::Versions;
 use onehelm_source::Diagnostic;
 use onehelm_system::{AnySystem, Application};
 use std::sync::Arc;
@@ -56,6 +57,11 @@ impl Blueprint {
                 Self { versions: Versions { oldest: version, newest: version }, make: Make::Lustre }
             }
             (Some(compiled), ..) => compiled,
+            (None, None, AnySystem::Pair(pair)) => {
+                // The application is another process, and `on_fail` must work for that too.
+                let check = |application| Intake::new(application).check(application, 0);
+                return pair.application.iter().try_for_each(check).map(|()| None);
+            }
             (None, None, _) => return Ok(None),
         };
         match system {
@@ -98,21 +104,21 @@ impl Blueprint {
             )
             .fix("add `[application]` with `cycle = \"20ms\"`")
         })?;
-        let zeroes =
-            Inputs { bytes: &vec![0; application.config.input_bytes()], answered: u8::MAX };
-        let fits = self
-            .make(application.program.as_ref())
-            .probe(signals::inputs(application, zeroes))
-            .and_then(|outputs| {
-                let encode =
-                    |outputs| signals::encode_outputs(application, outputs, &mut Vec::new());
-                outputs.iter().try_for_each(encode).map_err(Trouble::Outputs)
-            });
-        fits.map(|()| application).map_err(|trouble| {
+        let (controller, mut state) = (self.make(application.program.as_ref()), Vec::new());
+        let fits = |inputs: Signals| {
+            let encode = |outputs| signals::encode_outputs(application, outputs, &mut Vec::new());
+            controller.probe(&inputs.into())?.iter().try_for_each(encode)
+        };
+        let [usual, failed] = signals::samples(application);
+        fits(usual).and_then(|()| controller.save(&mut state)).map_err(|trouble| {
             self.misfit(
                 &trouble,
                 "give the fields of `Inputs` and `Outputs` the names and types that `[device]` has",
             )
+        })?;
+        Intake::new(application).check(application, state.len())?;
+        fits(failed).map(|()| application).map_err(|trouble| {
+            self.misfit(&trouble, "give that input an `on_fail` value that its field can hold")
         })
     }
 }

@@ -27,8 +27,8 @@ pub trait Controller: Default + Serialize + DeserializeOwned + Send + 'static {
 
     /// A struct whose fields are named after inputs of the system file, or `()`.
     ///
-    /// An `Option` is `None` while its device does not answer. If any other field's device does not,
-    /// the cycle is left out.
+    /// An `Option` is `None` while its input is missing and no `on_fail` stands in for it. If that
+    /// befalls any other field, the cycle is left out.
     type Inputs: DeserializeOwned;
 
     /// A struct whose fields are named after all the outputs of the system file, or `()`.

@@ -3,16 +3,22 @@
 mod blueprint;
 mod controller;
 mod erased;
+mod intake;
 mod lustre;
+mod missing;
 mod program;
 mod responder;
 mod rust;
 pub mod signals;
 mod station;
+mod trailer;
+mod trouble;
 
 pub use blueprint::Blueprint;
 pub use controller::{Controller, Cycle, OldState};
-pub use erased::Trouble;
+pub use intake::Intake;
+pub use missing::{Absence, Missing, Substitute};
 pub use program::{Program, Worked};
 pub use responder::{Publication, Responder};
 pub use station::Station;
+pub use trouble::{Cause, Trouble};

@@ -1,16 +1,24 @@
 //! A Lustre node as the controller of a pair or of replicas. `docs/lustre.md` says how names are matched.
 
 use crate::erased::{Erased, Given};
+use crate::missing::Readings;
 use crate::signals::Signals;
-use crate::{Cycle, Trouble};
+use crate::{Cause, Cycle, Trouble};
 use onehelm_core::plant::Saved;
 use onehelm_lustre::{Cell, Machine, Program, Signal, Sort, State};
 use serde_json::Value;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 const PRESENT: &str = "_present";
 
-pub(crate) struct Node(Machine);
+pub(crate) struct Node {
+    machine: Machine,
+    /// Each `x` for which there is an input `x_present`.
+    optional: HashSet<String>,
+    /// Each `x` for which there are outputs `x` and `x_present`.
+    conditional: HashSet<String>,
+}
 
 /// `x[1][0]` is `x`, 1 and 0.
 fn parts(name: &str) -> (&str, impl Iterator<Item = usize>) {
@@ -39,58 +47,61 @@ pub(crate) fn to_json(cell: Cell, sort: &Sort) -> Value {
 
 impl Node {
     pub(crate) fn new(program: &Arc<Program>) -> Self {
-        Self(Machine::new(program.clone()))
+        let guarded =
+            |signal: &Signal| parts(&signal.name).0.strip_suffix(PRESENT).map(String::from);
+        let outputs: HashSet<_> =
+            program.outputs().iter().map(|output| parts(&output.name).0).collect();
+        let conditional = program.outputs().iter().filter_map(guarded);
+        let optional = program.inputs().iter().filter_map(|input| input.name.strip_suffix(PRESENT));
+        Self {
+            machine: Machine::new(program.clone()),
+            optional: optional.map(String::from).collect(),
+            conditional: conditional.filter(|name| outputs.contains(&**name)).collect(),
+        }
     }
 
     /// Null if it has no value now, and the node can do without.
-    fn given(&self, input: &Signal, signals: &Signals, cycle: Cycle) -> Result<Value, Trouble> {
+    fn given(&self, input: &Signal, readings: &Readings, cycle: Cycle) -> Result<Value, Trouble> {
         let (name, mut indices) = parts(&input.name);
-        let is_optional = || {
-            self.0
-                .program()
-                .inputs()
-                .iter()
-                .any(|other| other.name.strip_suffix(PRESENT) == Some(name))
-        };
-        let found = match (
-            signals.get(name),
-            name.strip_suffix(PRESENT).and_then(|of| signals.get(of)),
-            name,
-        ) {
-            (Some(Value::Null), ..) if is_optional() => Some(Value::Null),
-            (Some(Value::Null), ..) => {
-                return Err(Trouble::Inputs(format!(
-                    "`{name}` has no value, and the node has no input `{name}{PRESENT}`"
-                )));
+        let found = match (readings.values.get(name), name) {
+            (Some(Value::Null), _) if self.optional.contains(name) => Some(Value::Null),
+            (Some(Value::Null), _) => {
+                return Err(readings.lack(name).unwrap_or_else(|| {
+                    let what = format!("has no value, and the node has no input `{name}{PRESENT}`");
+                    Trouble::input(name, what)
+                }));
             }
-            (Some(whole), ..) => indices.try_fold(whole, |array, index| array.get(index)).cloned(),
-            (_, Some(value), _) => Some((!value.is_null()).into()),
-            (.., "cycle_term") => Some(cycle.term.into()),
-            (.., "cycle_seconds") => Some(cycle.period.as_secs_f64().into()),
-            _ => None,
+            (Some(whole), _) => indices.try_fold(whole, |array, index| array.get(index)).cloned(),
+            (None, "cycle_term") => Some(cycle.term.into()),
+            (None, "cycle_seconds") => Some(cycle.period.as_secs_f64().into()),
+            (None, _) => {
+                name.strip_suffix(PRESENT).and_then(|of| readings.is_present(of)).map(Value::Bool)
+            }
         };
-        found.ok_or_else(|| {
-            Trouble::Inputs(format!("the system file has no input `{}`", input.name))
-        })
+        found.ok_or_else(|| Trouble::no_input(&input.name))
     }
 
     fn mistyped(input: &Signal, value: &Value) -> Trouble {
-        Trouble::Inputs(format!(
-            "`{}` is {value}, and must be {}",
-            input.name,
-            input.sort.in_words()
-        ))
+        Trouble::input(
+            &input.name,
+            format_args!("is {value}, and must be {}", input.sort.in_words()),
+        )
+    }
+
+    /// The property that is false, or the variable that has left its subrange.
+    fn objection(&self) -> Option<Trouble> {
+        let fault = (!self.machine.is_sound()).then(|| self.machine.fault()).flatten()?;
+        let words = format!("the controller is not safe: {}", fault.detail);
+        Some(Trouble::Unsafe(Cause::of(&fault.name, words)))
     }
 
     /// An output `x_present` only says whether `x` is given.
     fn outputs(&self, value: impl Fn(&Signal) -> Option<Cell>) -> Result<Signals, Trouble> {
         let (outputs, mut signals, mut withheld) =
-            (self.0.program().outputs(), Signals::new(), Vec::new());
+            (self.machine.program().outputs(), Signals::new(), HashSet::new());
         for output in outputs {
             let ((name, indices), cell) = (parts(&output.name), value(output));
-            if let Some(of) = name
-                .strip_suffix(PRESENT)
-                .filter(|of| outputs.iter().any(|other| parts(&other.name).0 == *of))
+            if let Some(of) = name.strip_suffix(PRESENT).filter(|of| self.conditional.contains(*of))
             {
                 withheld.extend((cell != Some(Cell::TRUE)).then_some(of));
                 continue;
@@ -110,10 +121,7 @@ impl Node {
         };
         if let Some(lost) = outputs.iter().find(is_lost) {
             let cause = value(lost).and_then(Cell::why_nil).unwrap_or("it is no finite number");
-            return Err(Trouble::Outputs(format!(
-                "the output `{}` has no value: {cause}",
-                lost.name
-            )));
+            return Err(Trouble::output(&lost.name, format_args!("has no value: {cause}")));
         }
         withheld.into_iter().for_each(|name| {
             signals.get_mut(name).into_iter().for_each(|value| *value = Value::Null)
@@ -123,9 +131,9 @@ impl Node {
 }
 
 impl Erased for Node {
-    fn probe(&self, signals: Signals) -> Result<Option<Signals>, Trouble> {
-        for input in self.0.program().inputs() {
-            let value = self.given(input, &signals, Cycle::new(Default::default(), 0))?;
+    fn probe(&self, readings: &Readings) -> Result<Option<Signals>, Trouble> {
+        for input in self.machine.program().inputs() {
+            let value = self.given(input, readings, Cycle::new(Default::default(), 0))?;
             // These are only samples, so they may be outside a subrange.
             let fits = value.is_null()
                 || if input.sort == Sort::Bool {
@@ -140,39 +148,41 @@ impl Erased for Node {
         self.outputs(|output| Some(sample(output))).map(Some)
     }
 
-    fn cycle(&mut self, signals: Signals, cycle: Cycle) -> Result<Given, Trouble> {
-        let program = self.0.program().clone();
+    fn cycle(&mut self, readings: &Readings, cycle: Cycle) -> Result<Given, Trouble> {
+        let program = self.machine.program().clone();
         for (place, input) in program.inputs().iter().enumerate() {
-            let value = self.given(input, &signals, cycle)?;
+            let value = self.given(input, readings, cycle)?;
             let cell = if value.is_null() { Some(Cell::NIL) } else { to_cell(&value, &input.sort) };
-            self.0.set(place, cell.ok_or_else(|| Self::mistyped(input, &value))?);
+            self.machine.set(place, cell.ok_or_else(|| Self::mistyped(input, &value))?);
         }
-        self.0.evaluate();
-        if let Some(assertion) = self.0.broken_assertion() {
-            return Err(Trouble::Inputs(format!("they break `assert {}`", assertion.name)));
+        self.machine.evaluate();
+        if let Some(assertion) = self.machine.broken_assertion() {
+            let words = format!("they break `assert {}`", assertion.name);
+            return Err(Trouble::Inputs(Cause::of(&assertion.name, words)));
         }
-        let worked = self.outputs(|output| self.0.value(output)).map(|outputs| Given {
-            outputs: Some(outputs),
-            objection: (!self.0.is_sound()).then_some(Trouble::Unsafe),
-        });
-        self.0.advance();
+        let worked = self
+            .outputs(|output| self.machine.value(output))
+            .map(|outputs| Given { outputs: Some(outputs), objection: self.objection() });
+        self.machine.advance();
         worked
     }
 
     fn append(&self, bytes: &mut Vec<u8>) -> Result<(), postcard::Error> {
-        self.0.state().write(bytes);
+        self.machine.state().write(bytes);
         Ok(())
     }
 
     fn restore(&mut self, state: Option<Saved>) -> Option<()> {
         match state {
-            Some(Saved { bytes, .. }) => self.0.restore(&State::read(self.0.program(), bytes)?),
-            None => *self = Self::new(self.0.program()),
+            Some(Saved { bytes, .. }) => {
+                self.machine.restore(&State::read(self.machine.program(), bytes)?)
+            }
+            None => self.machine = Machine::new(self.machine.program().clone()),
         }
         Some(())
     }
 
     fn show(&self) -> Value {
-        self.0.registers().map(|(name, sort, cell)| (name, to_json(cell, sort))).collect()
+        self.machine.registers().map(|(name, sort, cell)| (name, to_json(cell, sort))).collect()
     }
 }

@@ -1,8 +1,9 @@
 //! A controller on a replica, for which each message in its turn is a cycle.
 
 use crate::erased::{Erased, Given};
+use crate::missing::Readings;
 use crate::signals::Signals;
-use crate::{Blueprint, Cycle, Trouble};
+use crate::{Blueprint, Cause, Cycle, Trouble};
 use onehelm_core::plant::Saved;
 use onehelm_core::replica::{Delivery, MAX_DATA};
 use onehelm_core::wire::Wire;
@@ -55,7 +56,7 @@ impl Blueprint {
         let responder = self.respond(Arc::new(system.clone()), ParticipantId(0));
         let fits = system.streams_to(responder.me).try_for_each(|stream| {
             let sample = system.streams[usize::from(stream)].sample(1);
-            let outputs = responder.controller.probe(responder.inputs(stream, &sample))?;
+            let outputs = responder.controller.probe(&responder.inputs(stream, &sample))?;
             outputs.iter().try_for_each(|outputs| responder.encode(outputs).map(drop))
         });
         fits.map_err(|trouble| {
@@ -65,12 +66,12 @@ impl Blueprint {
 }
 
 impl Responder {
-    fn inputs(&self, stream: u8, values: &[Value]) -> Signals {
+    fn inputs(&self, stream: u8, values: &[Value]) -> Readings<'static> {
         let input = |place: u8| {
             let value = if place == stream { to_json(values) } else { Json::Null };
             (self.system.streams[usize::from(place)].name.clone(), value)
         };
-        self.system.streams_to(self.me).map(input).collect()
+        self.system.streams_to(self.me).map(input).collect::<Signals>().into()
     }
 
     fn own_streams(&self) -> impl Iterator<Item = (u8, &onehelm_system::Stream)> {
@@ -82,7 +83,9 @@ impl Responder {
     fn encode(&self, outputs: &Signals) -> Result<Vec<Publication>, Trouble> {
         let mut publications = Vec::new();
         for (name, json) in outputs {
-            let wrong = |why: String| Trouble::Outputs(format!("the output `{name}`: {why}"));
+            let wrong = |why: String| {
+                Trouble::Outputs(Cause::of(name, format!("the output `{name}`: {why}")))
+            };
             let found = self.own_streams().find(|(_, stream)| stream.name == *name);
             let (place, stream) =
                 found.ok_or_else(|| wrong("the replicas send no such stream".into()))?;
@@ -104,10 +107,13 @@ impl Responder {
     /// Runs one cycle, and gives what is to be published with the delivery's turn as its stamp.
     pub fn respond(&mut self, delivery: &Delivery) -> Result<Vec<Publication>, Trouble> {
         let types = &self.system.streams[usize::from(delivery.stream)].types;
-        let values =
-            self.system.dialect.decode_as(types, delivery.data).map_err(Trouble::Inputs)?;
+        let values = self
+            .system
+            .dialect
+            .decode_as(types, delivery.data)
+            .map_err(|why| Trouble::Inputs(Cause::general(why)))?;
         let cycle = Cycle::new(Span::into(delivery.elapsed), 0);
-        match self.controller.cycle(self.inputs(delivery.stream, &values), cycle)? {
+        match self.controller.cycle(&self.inputs(delivery.stream, &values), cycle)? {
             Given { objection: Some(trouble), .. } => Err(trouble),
             Given { outputs: Some(outputs), .. } => self.encode(&outputs),
             // A stand-in's results follow from the message alone.
@@ -124,8 +130,13 @@ impl Responder {
     /// The version, then the state.
     pub fn save(&self) -> Result<Vec<u8>, Trouble> {
         let mut bytes = self.blueprint.versions.newest.to_be_bytes().into();
-        self.controller.save(&mut bytes, ("replicas.max_state", self.system.config.max_state))?;
-        Ok(bytes)
+        self.controller.save(&mut bytes)?;
+        match (bytes.len(), self.system.config.max_state) {
+            (length, most) if length > most => Err(Trouble::State(format!(
+                "the state has {length} bytes, and `replicas.max_state` is {most}"
+            ))),
+            _ => Ok(bytes),
+        }
     }
 
     /// Replaces the state with a peer's.

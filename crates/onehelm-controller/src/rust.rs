@@ -1,17 +1,20 @@
 //! A [`Controller`] with its types erased.
 
 use crate::erased::{Erased, Given};
+use crate::missing::Readings;
 use crate::signals::Signals;
-use crate::{Controller, Cycle, OldState, Trouble};
+use crate::{Cause, Controller, Cycle, OldState, Trouble};
 use onehelm_core::plant::Saved;
+use serde::de::value::MapDeserializer;
 use serde::de::{self, Deserialize, Visitor};
 use serde_json::Value;
+use std::cell::Cell;
 
 impl<C: Controller> Erased for C {
-    fn probe(&self, inputs: Signals) -> Result<Option<Signals>, Trouble> {
-        typed::<C>(inputs.clone())?;
-        if let Some(name) = stray_field::<C>(&inputs) {
-            return Err(Trouble::Inputs(format!("the system file has no input `{name}`")));
+    fn probe(&self, inputs: &Readings) -> Result<Option<Signals>, Trouble> {
+        typed::<C>(inputs)?;
+        if let Some(name) = stray_field::<C>(&inputs.values) {
+            return Err(Trouble::no_input(name));
         }
         let saved = postcard::to_stdvec(self).ok();
         if saved.and_then(|bytes| OldState::new(C::VERSION, &bytes).read::<C>()).is_none() {
@@ -20,15 +23,20 @@ impl<C: Controller> Erased for C {
         named::<C>(&C::Outputs::default()).map(Some)
     }
 
-    fn cycle(&mut self, inputs: Signals, cycle: Cycle) -> Result<Given, Trouble> {
+    fn cycle(&mut self, inputs: &Readings, cycle: Cycle) -> Result<Given, Trouble> {
         let inputs = typed::<C>(inputs)?;
         let outputs = Controller::cycle(self, &inputs, cycle);
         let signals = named::<C>(&outputs)?;
         let lost =
             signals.values().any(Value::is_null).then(|| not_finite::<C>(&outputs)).flatten();
-        let objection = lost
-            .map(|name| Trouble::Outputs(format!("the output `{name}` is not a finite number")))
-            .or_else(|| (!self.is_safe(&inputs, &outputs)).then_some(Trouble::Unsafe));
+        let objection = match lost {
+            Some(name) => Some(Trouble::output(&name, "is not a finite number")),
+            None if self.is_safe(&inputs, &outputs) => None,
+            None => Some(Trouble::Unsafe(Cause::of(
+                "is_safe",
+                "the controller's `is_safe` is false".into(),
+            ))),
+        };
         Ok(Given { outputs: Some(signals), objection })
     }
 
@@ -50,17 +58,39 @@ impl<C: Controller> Erased for C {
     }
 }
 
-fn typed<C: Controller>(inputs: Signals) -> Result<C::Inputs, Trouble> {
-    serde_json::from_value(inputs.into()).or_else(|error| {
-        serde_json::from_value(Value::Null).map_err(|_| Trouble::Inputs(error.to_string()))
+fn typed<C: Controller>(inputs: &Readings) -> Result<C::Inputs, Trouble> {
+    C::Inputs::deserialize(&inputs.values).or_else(|error| {
+        C::Inputs::deserialize(Value::Null).map_err(|_| blame::<C>(inputs, &error))
     })
+}
+
+/// Serde's errors name no field, so this reads the inputs again and sees where that stops.
+fn blame<C: Controller>(inputs: &Readings, error: &serde_json::Error) -> Trouble {
+    let (current, mut entries) = (Cell::new(None), inputs.values.iter());
+    let watched = std::iter::from_fn(|| {
+        current.set(entries.next());
+        current.get().map(|(name, value)| (&**name, value))
+    });
+    let _ = C::Inputs::deserialize(MapDeserializer::<_, serde_json::Error>::new(watched));
+    // A struct with `flatten` takes all entries before it looks at any. Then the first null must do.
+    let null = || inputs.values.iter().find(|(_, value)| value.is_null());
+    let suspect = current.get().or_else(|| error.to_string().contains("null").then(null).flatten());
+    match suspect {
+        Some((name, Value::Null)) => inputs
+            .lack(name)
+            .unwrap_or_else(|| Trouble::input(name, format_args!("has no value: {error}"))),
+        Some((name, _)) => Trouble::input(name, format_args!("does not fit its field: {error}")),
+        None => Trouble::Inputs(Cause::general(error.to_string())),
+    }
 }
 
 fn named<C: Controller>(outputs: &C::Outputs) -> Result<Signals, Trouble> {
     match serde_json::to_value(outputs) {
         Ok(Value::Object(signals)) => Ok(signals),
         Ok(Value::Null) => Ok(Signals::new()),
-        _ => Err(Trouble::Outputs("the outputs must be a struct with named fields".into())),
+        _ => {
+            Err(Trouble::Outputs(Cause::general("the outputs must be a struct with named fields")))
+        }
     }
 }
 
@@ -80,7 +110,8 @@ fn stray_field<C: Controller>(inputs: &Signals) -> Option<&'static str> {
     let is_alias = |name: &str| {
         let mut more = inputs.clone();
         more.insert(name.into(), Value::Null);
-        typed::<C>(more).is_err_and(|trouble| trouble.to_string().contains("duplicate field"))
+        C::Inputs::deserialize(more)
+            .is_err_and(|error| error.to_string().contains("duplicate field"))
     };
     names.iter().copied().find(|&name| !inputs.contains_key(name) && !is_alias(name))
 }
@@ -137,19 +168,19 @@ mod tests {
         }
     }
 
-    fn signals(name: &str, value: Value) -> Signals {
-        [(name.to_owned(), value)].into_iter().collect()
+    fn signals(name: &str, value: Value) -> Readings<'static> {
+        Signals::from_iter([(name.to_owned(), value)]).into()
     }
 
     #[test]
     fn an_optional_input_must_be_the_files_under_one_of_its_names() {
-        let fits = |name| Inverse(()).probe(signals(name, json!(1.0))).is_ok();
+        let fits = |name| Inverse(()).probe(&signals(name, json!(1.0))).is_ok();
         assert_eq!(["level", "height", "levle"].map(fits), [true, true, false]);
     }
 
     #[test]
     fn a_state_that_a_backup_could_not_read_is_found_at_the_start() {
-        let probed = Inverse(Signal::default()).probe(signals("level", json!(1.0)));
+        let probed = Inverse(Signal::default()).probe(&signals("level", json!(1.0)));
         assert!(matches!(probed, Err(Trouble::State(_))));
     }
 
@@ -157,7 +188,7 @@ mod tests {
     fn an_infinite_output_does_not_pass_for_none() {
         let objects = |level| {
             let cycle = Cycle::new(Default::default(), 0);
-            Erased::cycle(&mut Inverse(()), signals("level", level), cycle)
+            Erased::cycle(&mut Inverse(()), &signals("level", level), cycle)
                 .unwrap()
                 .objection
                 .is_some()

@@ -1,31 +1,74 @@
 //! Inputs and outputs by their names, and as the bytes that devices have.
 
 use crate::lustre::to_json;
+use crate::{Absence, Cause, Trouble};
 use onehelm_core::plant::Inputs;
 use onehelm_core::quasi::Values;
 use onehelm_system::quasi::Origin;
-use onehelm_system::{Application, Encoding, Point, Quasi};
+use onehelm_system::{Application, Encoding, OnFail, Point, Quasi};
 use serde_json::{Map, Value};
+use std::collections::HashSet;
 
 /// Values by the names in the system file.
 pub type Signals = Map<String, Value>;
 
-fn value(point: &Point, device: &[u8]) -> Value {
-    match point.read(device) {
+/// The bytes of the device at that place, if it has answered for this input.
+fn answer<'a>(
+    application: &Application,
+    inputs: Inputs<'a>,
+    place: usize,
+    _point: &Point,
+) -> Option<&'a [u8]> {
+    let device = inputs.bytes.get(application.config.devices[place].inputs.clone());
+    device.filter(|_| inputs.answered >> place & 1 == 1)
+}
+
+/// A number in the form that this signal's values have.
+pub(crate) fn literal(point: &Point, number: f64) -> Value {
+    match number {
         bit if point.encoding == Encoding::Bool => (bit != 0.0).into(),
         number if point.is_whole() && number.abs() < 2f64.powi(53) => (number as i64).into(),
         number => number.into(),
     }
 }
 
-/// Null stands for one whose device has not answered, or that is no finite number.
+/// Null if it is no finite number.
+fn value(point: &Point, device: &[u8]) -> Value {
+    match point.read_exact(device) {
+        Some(negative @ ..0) => (negative as i64).into(),
+        Some(whole) => (whole as u64).into(),
+        None => literal(point, point.read(device)),
+    }
+}
+
+pub(crate) fn reading(
+    application: &Application,
+    inputs: Inputs,
+    place: usize,
+    point: &Point,
+) -> Result<Value, Absence> {
+    let device = answer(application, inputs, place, point).ok_or(Absence::NoAnswer)?;
+    Some(value(point, device)).filter(|value| !value.is_null()).ok_or(Absence::NotANumber)
+}
+
+/// What the devices have given, before any `on_fail`. Null stands for no answer, or no finite number.
 pub fn inputs(application: &Application, inputs: Inputs) -> Signals {
     let signal = |(place, point): (usize, &Point)| {
-        let device = inputs.bytes.get(application.config.devices[place].inputs.clone());
-        let answered = device.filter(|_| inputs.answered >> place & 1 == 1);
-        (point.name.clone(), answered.map_or(Value::Null, |device| value(point, device)))
+        (point.name.clone(), reading(application, inputs, place, point).unwrap_or_default())
     };
     application.inputs().map(signal).collect()
+}
+
+/// Inputs to try a controller's types on: those of registers that hold zero, and then the `on_fail` values.
+pub(crate) fn samples(application: &Application) -> [Signals; 2] {
+    let zeroes = vec![0; application.config.input_bytes()];
+    [false, true].map(|has_failed| {
+        let sample = |point: &Point| match point.on_fail {
+            Some(OnFail::Value(number)) if has_failed => literal(point, number),
+            _ => value(point, &zeroes),
+        };
+        application.inputs().map(|(_, point)| (point.name.clone(), sample(point))).collect()
+    })
 }
 
 /// What the devices are given, which may be rounded or cut off.
@@ -48,31 +91,35 @@ pub fn of_source(system: &Quasi, origin: Origin, values: &Values) -> Signals {
         .collect()
 }
 
-/// Replaces `bytes` with the outputs, of which none may be missing. The error is a sentence.
+/// Replaces `bytes` with the outputs, of which none may be missing.
 pub fn encode_outputs(
     application: &Application,
     signals: &Signals,
     bytes: &mut Vec<u8>,
-) -> Result<(), String> {
+) -> Result<(), Trouble> {
     bytes.resize(application.config.output_bytes(), 0);
     for (place, point) in application.outputs() {
-        let name = &point.name;
-        let value = match (signals.get(name), point.encoding) {
-            (None, _) => return Err(format!("the output `{name}` is missing")),
-            (Some(&Value::Bool(bit)), _) => bit.into(),
-            (Some(_), Encoding::Bool) => {
-                return Err(format!("the output `{name}` must be true or false"));
-            }
-            (Some(value), _) => value
-                .as_f64()
-                .ok_or_else(|| format!("the output `{name}` is not a finite number"))?,
-        };
-        point.write(value, &mut bytes[application.config.devices[place].outputs.clone()]);
+        let device = &mut bytes[application.config.devices[place].outputs.clone()];
+        let value = signals.get(&point.name).ok_or("is missing");
+        let written = value.and_then(|value| encode(point, value, device));
+        written.map_err(|what| Trouble::output(&point.name, what))?;
     }
     if signals.len() == application.outputs().count() {
         return Ok(());
     }
-    let unknown =
-        signals.keys().find(|name| application.outputs().all(|(_, point)| point.name != **name));
-    Err(format!("the system file has no output `{:.64}`", unknown.map_or("", |name| name)))
+    let known: HashSet<_> = application.outputs().map(|(_, point)| &point.name).collect();
+    let unknown = signals.keys().find(|name| !known.contains(name));
+    let name = format!("{:.64}", unknown.map_or("", |name| name));
+    Err(Trouble::Outputs(Cause::of(&name, format!("the system file has no output `{name}`"))))
+}
+
+fn encode(point: &Point, value: &Value, device: &mut [u8]) -> Result<(), &'static str> {
+    match (value, value.as_number().and_then(|number| number.as_i128())) {
+        (&Value::Bool(bit), _) => point.write(bit.into(), device),
+        (Value::Null, _) => return Err("has no value, or is not a finite number"),
+        _ if point.encoding == Encoding::Bool => return Err("must be true or false"),
+        (_, Some(whole)) => point.write_exact(whole, device),
+        _ => point.write(value.as_f64().ok_or("is not a finite number")?, device),
+    }
+    Ok(())
 }

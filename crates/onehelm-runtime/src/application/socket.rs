@@ -2,6 +2,7 @@
 
 use super::{Line, unreadable};
 use crate::control::read_json;
+use onehelm_controller::Intake;
 use onehelm_controller::signals::{self, Signals};
 use onehelm_core::plant::{Answer, Call, Permit, Versions};
 use onehelm_system::Application;
@@ -45,10 +46,11 @@ pub(crate) fn attend(
         Answer::Unreadable(version) => return refuse(client, &unreadable(version, versions)),
         Answer::Permit(permit) | Answer::Cycle(permit, ..) => permit,
     };
-    let mut greeting = describe(permit);
+    let (mut greeting, intake) = (describe(permit), Intake::new(application));
     (greeting["cycle_ns"], greeting["max_state"]) =
-        (application.config.cycle.nanos().into(), application.config.max_state.into());
-    let outcome = reply(client, &greeting, &[]).and_then(|()| serve(client, application, line));
+        (application.config.cycle.nanos().into(), intake.max_state(application).into());
+    let outcome =
+        reply(client, &greeting, &[]).and_then(|()| serve(client, application, intake, line));
     line.detach();
     match outcome {
         Err(error) if error.kind() == ErrorKind::InvalidData => refuse(client, &error.to_string()),
@@ -56,32 +58,36 @@ pub(crate) fn attend(
     }
 }
 
-fn serve(client: &mut Client, application: &Application, line: &mut Line) -> io::Result<()> {
+fn serve(
+    client: &mut Client,
+    application: &Application,
+    mut intake: Intake,
+    line: &mut Line,
+) -> io::Result<()> {
     let invalid = |why: String| io::Error::new(ErrorKind::InvalidData, why);
     client.get_ref().set_read_timeout(None)?;
     client.get_ref().set_write_timeout(None)?;
-    let (mut state, mut bytes, most) = (Vec::new(), Vec::new(), application.config.max_state);
+    let (mut state, mut bytes, most) = (Vec::new(), Vec::new(), intake.max_state(application));
     loop {
         let call = match read_json(client)? {
             Request::Next {} => Call::Next,
             Request::Save { state_bytes, .. } if state_bytes > most => {
-                return Err(invalid(format!(
-                    "the state has {state_bytes} bytes, and `application.max_state` is {most}"
-                )));
+                return Err(invalid(intake.oversized(application, state_bytes)));
             }
             Request::Save { state_bytes, outputs } => {
                 state.resize(state_bytes, 0);
                 client.read_exact(&mut state)?;
+                intake.save(application, &mut state);
                 let encode = |outputs| signals::encode_outputs(application, outputs, &mut bytes);
-                outputs.iter().try_for_each(encode).map_err(invalid)?;
+                outputs.iter().try_for_each(encode).map_err(|why| invalid(why.to_string()))?;
                 Call::Save(&state, outputs.map(|_| &bytes[..]))
             }
         };
         match line.call(call).ok_or(ErrorKind::BrokenPipe)? {
             Answer::Cycle(permit, resume, inputs) => {
                 let mut answer = describe(permit);
-                let saved = resume.and_then(|resume| resume.state);
-                answer["inputs"] = signals::inputs(application, inputs).into();
+                let saved = resume.and_then(|resume| intake.resume(application, resume.state));
+                answer["inputs"] = intake.take(application, inputs).into();
                 answer["resume"] = json!(resume.map(|resume| json!({"version": saved.map(|saved| saved.version), "stale": resume.is_stale})));
                 let state = saved.map_or(&[][..], |saved| saved.bytes);
                 answer["state_bytes"] = state.len().into();

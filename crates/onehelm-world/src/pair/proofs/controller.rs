@@ -86,7 +86,7 @@ impl Model for ControllerModel {
                 .resume(program, state)
                 .and_then(|()| program.cycle(Inputs { bytes: &bytes, answered }, Term(1)));
             match worked.map(|worked| (worked.state, worked.outputs.err())) {
-                Ok((after, trouble @ (None | Some(Trouble::Unsafe)))) => next.push(
+                Ok((after, trouble @ (None | Some(Trouble::Unsafe(_))))) => next.push(
                     step,
                     &[self.states.intern(Some(after.into())), trouble.is_some().into()],
                 ),

@@ -203,7 +203,7 @@ fn work(step: &mut Step, program: &mut Program, answer: Answer, evidence: &mut E
     };
     step.outbound.extend(match trouble {
         None | Some(Trouble::Inputs(_)) => None,
-        Some(Trouble::Unsafe) => Some(Outbound::Breach(Breach::ControllerIsSafe)),
+        Some(Trouble::Unsafe(_)) => Some(Outbound::Breach(Breach::ControllerIsSafe)),
         Some(Trouble::Outputs(_) | Trouble::State(_)) => {
             Some(Outbound::Breach(Breach::ControllerRuns))
         }

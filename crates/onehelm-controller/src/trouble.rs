@@ -1,0 +1,71 @@
+//! Why a cycle has no outputs, and what is at fault.
+
+use std::fmt;
+
+/// Why a cycle has no outputs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    /// An input that the controller needs is missing, or does not fit its field.
+    Inputs(Cause),
+    /// An output is not a finite number, or the like.
+    Outputs(Cause),
+    /// [`Controller::is_safe`](crate::Controller::is_safe) or a property is false.
+    Unsafe(Cause),
+    /// The state cannot be saved or read. The controller cannot go on.
+    State(String),
+}
+
+/// What is wrong in words, and with what.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cause {
+    culprit: Option<String>,
+    words: String,
+}
+
+impl Cause {
+    pub(crate) fn of(culprit: &str, words: String) -> Self {
+        Self { culprit: Some(culprit.into()), words }
+    }
+
+    pub(crate) fn general(words: impl Into<String>) -> Self {
+        Self { culprit: None, words: words.into() }
+    }
+}
+
+impl Trouble {
+    pub(crate) fn input(name: &str, what: impl fmt::Display) -> Self {
+        Self::Inputs(Cause::of(name, format!("`{name}` {what}")))
+    }
+
+    pub(crate) fn no_input(name: &str) -> Self {
+        Self::Inputs(Cause::of(name, format!("the system file has no input `{name}`")))
+    }
+
+    pub(crate) fn output(name: &str, what: impl fmt::Display) -> Self {
+        Self::Outputs(Cause::of(name, format!("the output `{name}` {what}")))
+    }
+
+    /// The name of the signal, the variable or the property that is at fault, if it is one of those.
+    /// It stays the same while the trouble lasts, and the words may quote a value that changes.
+    pub fn culprit(&self) -> Option<&str> {
+        match self {
+            Self::Inputs(cause) | Self::Outputs(cause) | Self::Unsafe(cause) => {
+                cause.culprit.as_deref()
+            }
+            Self::State(_) => None,
+        }
+    }
+}
+
+impl fmt::Display for Trouble {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Inputs(cause) => {
+                write!(f, "the controller cannot read its inputs: {}", cause.words)
+            }
+            Self::Outputs(Cause { words, .. })
+            | Self::Unsafe(Cause { words, .. })
+            | Self::State(words) => f.write_str(words),
+        }
+    }
+}
