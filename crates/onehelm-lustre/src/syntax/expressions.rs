@@ -77,7 +77,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn postfix(&mut self) -> Result<Expr<'a>> {
-        self.nested(|parser| {
+        self.apart(|parser| {
             let first = parser.span();
             let mut expr = parser.primary()?;
             loop {

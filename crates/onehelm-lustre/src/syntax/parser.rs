@@ -79,7 +79,7 @@ pub(super) struct Parser<'a> {
     pub tokens: Vec<(Token, Span<'a>)>,
     position: usize,
     depth: usize,
-    /// How deep the deepest part lies of what the innermost [`Parser::nested`] has read.
+    /// How deep the deepest part lies of what the innermost [`Parser::apart`] has read.
     deepest: usize,
     pub warnings: Vec<Diagnostic>,
 }
@@ -215,23 +215,36 @@ impl<'a> Parser<'a> {
         self.expect(close).map(|()| items)
     }
 
-    /// Puts all that the innermost [`Parser::nested`] has read one level down, as an operator does
+    /// Puts all that the innermost [`Parser::apart`] has read one level down, as an operator does
     /// with its left operand.
     pub(super) fn deepen(&mut self) -> Result<()> {
         self.deepest += 1;
-        (self.deepest <= MAX_DEPTH).then_some(()).ok_or_else(|| {
+        self.check_depth()
+    }
+
+    fn check_depth(&self) -> Result<()> {
+        // A name or a literal that lies inside nothing is at 1.
+        (self.deepest <= MAX_DEPTH + 1).then_some(()).ok_or_else(|| {
             self.span().error(
                 format!("this is nested or chained more than {MAX_DEPTH} deep"),
-                "split it into several equations",
+                "split it into several equations; each operator, call and pair of parentheses is a level",
             )
         })
     }
 
+    /// Reads something that lies one level down.
     pub(super) fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let (depth, deepest) = (self.depth, self.deepest);
-        (self.depth, self.deepest) = (depth + 1, depth);
-        let parsed = self.deepen().and_then(|()| parse(self));
-        (self.depth, self.deepest) = (depth, deepest.max(self.deepest));
+        self.depth += 1;
+        let parsed = self.apart(parse);
+        self.depth -= 1;
+        parsed
+    }
+
+    /// Reads something on this level, so that [`Parser::deepen`] moves only that.
+    pub(super) fn apart<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let deepest = std::mem::replace(&mut self.deepest, self.depth);
+        let parsed = self.check_depth().and_then(|()| parse(self));
+        self.deepest = deepest.max(self.deepest);
         parsed
     }
 }

@@ -148,6 +148,30 @@ fn programs_without_end_are_refused_and_long_ones_are_not() {
 }
 
 #[test]
+fn three_thousand_levels_of_any_kind_are_read_and_no_more() {
+    for (open, close) in [
+        ("(", ")"),
+        ("f(", ")"),
+        ("- ", ""),
+        ("x + ", ""),
+        ("x -> ", ""),
+        ("if b then x else ", ""),
+    ] {
+        let load = |levels| {
+            let text = format!(
+                "node f(x: int) returns (y: int); let y = x; tel
+                 node main(x: int; b: bool) returns (y: int); let y = {}x{}; tel",
+                open.repeat(levels),
+                close.repeat(levels)
+            );
+            try_load(&text, None, &[]).map(drop).map_err(|error| error.cause().to_owned())
+        };
+        assert_eq!(load(3_000), Ok(()), "{open}");
+        assert_eq!(load(3_001), Err("this is nested or chained more than 3000 deep".into()));
+    }
+}
+
+#[test]
 fn no_mutation_of_a_program_causes_a_panic() {
     let texts = [
         include_str!("../../../../examples/lustre/sump.lus"),
