@@ -155,8 +155,7 @@ impl Intake {
         state: Option<Saved<'a>>,
     ) -> Option<Saved<'a>> {
         let bytes = state.map_or(&[][..], |state| state.bytes);
-        let (bytes, held) = trailer::split(bytes).unwrap_or((bytes, Vec::new()));
-        let mut held: HashMap<_, _> = held.into_iter().collect();
+        let (bytes, mut held) = trailer::split(bytes).unwrap_or((bytes, HashMap::new()));
         for ((_, point), slot) in application.inputs().zip(&mut self.slots) {
             let value = held.remove(&*point.name).filter(|_| point.on_fail == Some(OnFail::Hold));
             slot.held = value.and_then(|value| slot.admit(value).ok());

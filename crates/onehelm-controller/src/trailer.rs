@@ -4,6 +4,7 @@
 //! them all follow, and then a mark. The state comes first, so that one with no trailer is as it always was.
 
 use serde_json::Value;
+use std::collections::HashMap;
 
 const MARK: &[u8; 8] = b"\xffheld/1\xff";
 const FOOT: usize = 8 + MARK.len();
@@ -34,11 +35,11 @@ pub(crate) fn append<'a>(held: impl Iterator<Item = (&'a str, &'a Value)>, state
 }
 
 /// The application's own state and the held values, if there is a trailer.
-pub(crate) fn split(bytes: &[u8]) -> Option<(&[u8], Vec<(&str, Value)>)> {
+pub(crate) fn split(bytes: &[u8]) -> Option<(&[u8], HashMap<&str, Value>)> {
     let (rest, checksum) = bytes.strip_suffix(MARK)?.split_last_chunk()?;
     let (rest, length) = rest.split_last_chunk()?;
     let start = rest.len().checked_sub(u32::from_be_bytes(*length) as usize)?;
-    let ((state, mut entries), mut held) = (rest.split_at(start), Vec::new());
+    let ((state, mut entries), mut held) = (rest.split_at(start), HashMap::new());
     if crc32fast::hash(entries) != u32::from_be_bytes(*checksum) {
         return None;
     }
@@ -53,7 +54,7 @@ pub(crate) fn split(bytes: &[u8]) -> Option<(&[u8], Vec<(&str, Value)>)> {
             b'f' => f64::from_bits(bits).into(),
             _ => return None,
         };
-        held.push((str::from_utf8(name).ok()?, value));
+        held.insert(str::from_utf8(name).ok()?, value);
         entries = rest;
     }
     Some((state, held))

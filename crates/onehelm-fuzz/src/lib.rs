@@ -20,12 +20,13 @@ pub struct Reader {
 }
 
 /// All of them.
-pub const READERS: [Reader; 11] = [
+pub const READERS: [Reader; 12] = [
     Reader { name: "system", read: text::system, samples: text::systems },
     Reader { name: "scenario", read: text::scenario, samples: text::scenarios },
     Reader { name: "rebeca", read: text::rebeca, samples: text::models },
     Reader { name: "lustre", read: text::lustre, samples: text::programs },
     Reader { name: "csv", read: text::csv, samples: text::tables },
+    Reader { name: "io-list", read: text::io_list, samples: text::io_lists },
     Reader { name: "iec", read: text::iec, samples: text::values },
     Reader { name: "tally", read: text::tally, samples: text::tallies },
     Reader { name: "datagram", read: bytes::datagram, samples: bytes::datagrams },

@@ -139,6 +139,23 @@ pub(crate) fn tables() -> Vec<Vec<u8>> {
     .into()
 }
 
+/// As the list of the tank, which has signals in its file too.
+pub(crate) fn io_list(bytes: &[u8]) -> bool {
+    let list = tempfile::NamedTempFile::new().expect("a file can be made");
+    std::fs::write(&list, bytes).expect("it can be written");
+    let setting = format!("device.tank.signals='{}'", list.path().display());
+    system(&[read(&repository("examples/tank.toml")), BREAK.into(), setting.into()].concat())
+}
+
+pub(crate) fn io_lists() -> Vec<Vec<u8>> {
+    [
+        "name,address,direction,type,bit,safe,on_fail\nrun,7,out,,,FALSE,\nup,300005,,,2,,hold\nsum,40011,in,u64,,,0\n",
+        "A title\n\nName;Device;Input register;Scale;Values;Byte order;Panel\nflow;tank;8;0,1;0 1,5;low-first;\"a\nb\"\n",
+    ]
+    .map(Vec::from)
+    .into()
+}
+
 /// The same bytes as a datagram, as a literal, as a type, and as a type with JSON on the next line.
 pub(crate) fn iec(bytes: &[u8]) -> bool {
     let (dialect, text) = (Dialect::default(), String::from_utf8_lossy(bytes));

@@ -130,13 +130,13 @@ fn find_table<'a>(source: &'a Source, inputs: &[Signal]) -> Result<Table<'a>> {
     let named = |header: &[String]| {
         header.iter().filter(|name| wanted.contains(*name)).collect::<HashSet<_>>().len()
     };
-    Table::find(source, |header| named(header) == wanted.len())
-        .or_else(|| Table::find(source, |header| named(header) > 0))
-        .or_else(|| Table::find(source, |_| true))
-        .ok_or_else(|| {
-            Diagnostic::error(format!("{} is empty", source.name()))
-                .fix("write a header that names the inputs, then a row for each tick")
-        })
+    for least in [wanted.len(), 1, 0] {
+        if let Some(table) = Table::find(source, |header| named(header) >= least)? {
+            return Ok(table);
+        }
+    }
+    Err(Diagnostic::error(format!("{} is empty", source.name()))
+        .fix("write a header that names the inputs, then a row for each tick"))
 }
 
 /// Draws inputs. One seed always gives the same.

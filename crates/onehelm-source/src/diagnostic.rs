@@ -5,6 +5,9 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use std::fmt;
 use std::ops::Range;
 
+/// How much of a line is shown, from the place that is pointed at.
+const MOST_SHOWN: usize = 1_000;
+
 /// Something that is wrong with an input.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
@@ -45,7 +48,8 @@ impl Diagnostic {
         let text = source.text();
         let start = text.floor_char_boundary(span.start);
         let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-        let line = text[line_start..].lines().next().unwrap_or_default();
+        let shown = text.floor_char_boundary(start + MOST_SHOWN);
+        let line = text[line_start..shown].lines().next().unwrap_or_default();
         let end = line.floor_char_boundary(span.end.max(start) - line_start);
         let excerpt = Excerpt {
             file: source.name().to_owned(),
@@ -97,6 +101,12 @@ pub(crate) fn closest<'a>(word: &str, choices: &'a [impl AsRef<str>]) -> Option<
         .filter(|(likeness, _)| *likeness > 0.8)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, choice)| choice)
+}
+
+/// Whether a word is a slip or two of the fingers away from `right`. Short words get only one.
+pub fn is_misspelling(word: &str, right: &str) -> bool {
+    let slips = if right.len() < 8 { 1 } else { 2 };
+    word.len().abs_diff(right.len()) <= slips && strsim::osa_distance(word, right) <= slips
 }
 
 /// The fix for a word that is not one of `choices`: the closest, or else all of them.

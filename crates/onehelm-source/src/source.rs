@@ -6,12 +6,15 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+/// Lines are counted by blocks, since a number for each could take eight times the text.
+const BLOCK: usize = 256;
+
 /// Text with `\n` as its only line end, and the name to report it under.
 #[derive(Clone, Debug)]
 pub struct Source {
     name: String,
     text: String,
-    /// Where each `\n` is.
+    /// How many lines end before each block of the text.
     line_ends: Vec<usize>,
 }
 
@@ -19,7 +22,11 @@ impl Source {
     /// Text that is already in memory.
     pub fn new(name: impl Into<String>, text: &str) -> Self {
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
-        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let totals = text.as_bytes().chunks(BLOCK).scan(0, |total, block| {
+            *total += count_lines(block);
+            Some(*total)
+        });
+        let line_ends = [0].into_iter().chain(totals).collect();
         Self { name: name.into(), text, line_ends }
     }
 
@@ -53,13 +60,19 @@ impl Source {
 
     /// The line of the byte at `offset`, counted from 1.
     pub fn line_of(&self, offset: usize) -> usize {
-        self.line_ends.partition_point(|&end| end < offset) + 1
+        let offset = offset.min(self.text.len());
+        let in_block = &self.text.as_bytes()[offset - offset % BLOCK..offset];
+        self.line_ends[offset / BLOCK] + count_lines(in_block) + 1
     }
 
     /// The text.
     pub fn text(&self) -> &str {
         &self.text
     }
+}
+
+fn count_lines(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte == b'\n').count()
 }
 
 fn decode(bytes: &[u8]) -> Option<String> {
@@ -107,6 +120,13 @@ mod tests {
         ] {
             assert_eq!(read(&bytes).as_deref(), Ok("a µ\nb\n"), "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn every_byte_is_on_its_line() {
+        let source = Source::new("lines", &"abc\n".repeat(BLOCK));
+        assert!((0..=4 * BLOCK).all(|offset| source.line_of(offset) == offset / 4 + 1));
+        assert_eq!(source.line_of(usize::MAX), BLOCK + 1);
     }
 
     #[test]

@@ -1,7 +1,7 @@
-//! A TOML document whose every value knows where it was written, on file or command line.
+//! A TOML document whose every value knows where it was written: on file, on the command line, or in a CSV.
 
 use onehelm_core::Span;
-use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration, parse_size};
+use onehelm_source::{Diagnostic, Row, Source, did_you_mean, parse_duration, parse_size};
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use toml::Spanned;
@@ -16,11 +16,28 @@ const MAX_NAME_LEN: usize = 32;
 pub(crate) struct Place {
     source: Arc<Source>,
     span: Range<usize>,
+    /// In a CSV: the row's number, and the column's name if there is that column.
+    cell: Option<(usize, Option<Arc<str>>)>,
 }
 
 impl Place {
+    fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
+        Self { source: source.clone(), span, cell: None }
+    }
+
+    pub(crate) fn of_cell(source: &Arc<Source>, row: &Row, column: Option<Arc<str>>) -> Self {
+        Self { cell: Some((row.index(), column)), ..Self::new(source, row.span()) }
+    }
+
     pub(crate) fn error(&self, cause: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
-        Diagnostic::error(cause).at(&self.source, self.span.clone()).fix(fix)
+        let cause = match (&self.cell, cause.into()) {
+            (None, cause) => cause,
+            (Some((row, None)), cause) => format!("row {row}: {cause}"),
+            (Some((row, Some(column))), cause) => {
+                format!("row {row}, column `{column:.40}`: {cause}")
+            }
+        };
+        self.mark(Diagnostic::error(cause)).fix(fix)
     }
 
     /// Points at this place with what was found elsewhere.
@@ -52,6 +69,8 @@ enum Value {
     Flag(bool),
     List(Vec<Item>),
     Table(Vec<Item>),
+    /// A cell of a CSV, which is whatever its key takes. Case does not count in it.
+    Cell(String),
     /// A kind of value that no key takes.
     Other,
 }
@@ -79,7 +98,7 @@ impl Item {
     fn parse_toml(source: Source) -> Result<Self> {
         let source = Arc::new(source);
         let table = DeTable::parse(source.text()).map_err(|error| {
-            let place = Place { source: source.clone(), span: error.span().unwrap_or_default() };
+            let place = Place::new(&source, error.span().unwrap_or_default());
             let fix = "mend the TOML here: each key stands once, and text and times need plain quotes, as in \"10ms\"";
             place.error(format!("this is not valid TOML: {}", error.message()), fix)
         })?;
@@ -104,8 +123,8 @@ impl Item {
         Self {
             key: key.chars().take(2 * MAX_NAME_LEN).collect(),
             path: path.to_owned(),
-            key_place: Place { source: source.clone(), span: key_span },
-            place: Place { source: source.clone(), span: value.span() },
+            key_place: Place::new(source, key_span),
+            place: Place::new(source, value.span()),
             value: match value.get_ref() {
                 DeValue::String(text) => Value::Text(text.to_string()),
                 DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
@@ -117,6 +136,23 @@ impl Item {
                 DeValue::Datetime(_) => Value::Other,
             },
         }
+    }
+
+    fn made(key: &str, value: Value, place: Place) -> Self {
+        let key: String = key.chars().take(2 * MAX_NAME_LEN).collect();
+        Self { path: key.clone(), key, key_place: place.clone(), place, value }
+    }
+
+    pub(crate) fn cell(key: &str, text: &str, place: Place) -> Self {
+        Self::made(key, Value::Cell(text.to_lowercase()), place)
+    }
+
+    pub(crate) fn list_of(key: &str, elements: Vec<Self>, place: Place) -> Self {
+        Self::made(key, Value::List(elements), place)
+    }
+
+    pub(crate) fn table_of(key: &str, entries: Vec<Self>, place: Place) -> Self {
+        Self::made(key, Value::Table(entries), place)
     }
 
     fn merge(&mut self, newer: Self) {
@@ -134,7 +170,14 @@ impl Item {
     }
 
     fn mistyped(&self, wanted: &str, example: &str) -> Diagnostic {
-        self.place.error(format!("`{}` must be {wanted}", self.path), format!("write {example}"))
+        match &self.value {
+            Value::Cell(text) => {
+                self.place.error(format!("`{text:.40}` is not {wanted}"), format!("write {wanted}"))
+            }
+            _ => self
+                .place
+                .error(format!("`{}` must be {wanted}", self.path), format!("write {example}")),
+        }
     }
 
     /// The entries of a table whose keys are the user's own names.
@@ -188,15 +231,34 @@ impl Item {
 
     pub(crate) fn text(&self) -> Result<&str> {
         match &self.value {
-            Value::Text(text) => Ok(text),
+            Value::Text(text) | Value::Cell(text) => Ok(text),
             _ => Err(self.mistyped("text", "it in quotes")),
         }
+    }
+
+    /// Whether it is this word. An error copies its line, so asking by way of one could be quadratic.
+    pub(crate) fn is(&self, word: &str) -> bool {
+        matches!(&self.value, Value::Text(text) | Value::Cell(text) if text == word)
     }
 
     pub(crate) fn flag(&self) -> Result<bool> {
         match self.value {
             Value::Flag(flag) => Ok(flag),
+            Value::Cell(_) if self.is("true") || self.is("yes") => Ok(true),
+            Value::Cell(_) if self.is("false") || self.is("no") => Ok(false),
+            Value::Cell(_) if let Some(bit @ 0..=1) = self.as_integer() => Ok(bit == 1),
             _ => Err(self.mistyped("true or false", "`true` or `false`, without quotes")),
+        }
+    }
+
+    pub(crate) fn as_integer(&self) -> Option<i64> {
+        match &self.value {
+            Value::Integer(number) => Some(*number),
+            // Three zeroes could be thousands.
+            Value::Cell(text) => {
+                text.strip_suffix(".0").or(text.strip_suffix(".00")).unwrap_or(text).parse().ok()
+            }
+            _ => None,
         }
     }
 
@@ -204,8 +266,7 @@ impl Item {
     where
         T: TryFrom<i64> + PartialOrd + std::fmt::Display,
     {
-        let number =
-            if let Value::Integer(number) = self.value { number.try_into().ok() } else { None };
+        let number = self.as_integer().and_then(|number| number.try_into().ok());
         number.filter(|number| range.contains(number)).ok_or_else(|| {
             let wanted = format!("a whole number from {} to {}", range.start(), range.end());
             self.mistyped(&wanted, "a number in that range, without quotes")
@@ -213,11 +274,15 @@ impl Item {
     }
 
     pub(crate) fn number(&self) -> Result<f64> {
-        match self.value {
-            Value::Integer(number) => Ok(number as f64),
-            Value::Real(number) if number.is_finite() => Ok(number),
-            _ => Err(self.mistyped("a finite number", "it without quotes, as in `0.5`")),
-        }
+        let number = match &self.value {
+            Value::Integer(number) => Some(*number as f64),
+            Value::Real(number) => Some(*number),
+            Value::Cell(text) => text.parse().ok(),
+            _ => None,
+        };
+        number
+            .filter(|number| number.is_finite())
+            .ok_or_else(|| self.mistyped("a finite number", "it without quotes, as in `0.5`"))
     }
 
     pub(crate) fn size(&self, most: u64) -> Result<u64> {
@@ -252,8 +317,10 @@ impl Item {
         let chosen = choices.iter().find(|(name, _)| *name == text);
         chosen.map(|(_, value)| *value).ok_or_else(|| {
             let names: Vec<_> = choices.iter().map(|(name, _)| name).collect();
-            self.place
-                .error(format!("`{}` cannot be `{text}`", self.path), did_you_mean(text, &names))
+            self.place.error(
+                format!("`{}` cannot be `{text:.80}`", self.path),
+                did_you_mean(text, &names),
+            )
         })
     }
 
@@ -295,5 +362,5 @@ pub(crate) fn check_name<'a>(name: &'a str, place: &Place) -> Result<&'a str> {
     let fix = format!(
         "use up to {MAX_NAME_LEN} letters, digits, `_`, `-` and `.`, starting with a letter or digit"
     );
-    Err(place.error(format!("`{name}` cannot be a name"), fix))
+    Err(place.error(format!("`{name:.80}` cannot be a name"), fix))
 }

@@ -8,6 +8,7 @@ use onehelm_core::{NetworkId, ParticipantId, Route, Span};
 use onehelm_lustre::Program;
 use onehelm_source::{Diagnostic, Source, did_you_mean};
 use sha2::{Digest, Sha256};
+use std::collections::HashSet;
 use std::iter::Map;
 use std::net::SocketAddr;
 use std::ops::Range;
@@ -186,6 +187,19 @@ impl AnySystem {
             Self::Quasi(units) => units,
             Self::Bus(bus) => bus,
         })
+    }
+
+    /// The text of each Lustre file and I/O list that has been read with it.
+    pub fn texts(&self) -> Vec<String> {
+        let devices = match self {
+            Self::Pair(system) => system.application.as_ref().map_or(&[][..], |own| &own.devices),
+            Self::Quasi(system) => &system.devices,
+            Self::Replicas(_) | Self::Bus(_) => &[],
+        };
+        let mut seen = HashSet::new();
+        let all = devices.iter().filter_map(|device| device.list.as_ref());
+        let lists = all.filter(|list| seen.insert(list.name())).map(|list| list.text().into());
+        self.programs().iter().flat_map(|program| program.texts.clone()).chain(lists).collect()
     }
 
     /// The Lustre programs that the file names.

@@ -1,22 +1,25 @@
 //! The `[device]` tables.
 
+use super::io_list::{self, Listed};
 use super::signal::{self, Defaults};
 use super::{Point, TIMES, Watchdog, image, watchdog};
 use crate::addresses;
 use crate::document::{Item, Result, check_name};
 use onehelm_core::Span;
 use onehelm_core::plant::MAX_DEVICES;
+use onehelm_source::{Diagnostic, Source};
 use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::path::Path;
+use std::sync::Arc;
 
 const MODBUS_PORT: u16 = 502;
 /// The most that Modbus reads in one request.
 const MOST_REGISTERS: u16 = 125;
 const MOST_BITS: u16 = 2000;
 /// Of all devices together, each way.
-pub(super) const MAX_SIGNALS: usize = 100_000;
-const KEYS: [&str; 18] = [
+const MAX_SIGNALS: usize = 100_000;
+const KEYS: [&str; 19] = [
     "address",
     "unit",
     "timeout",
@@ -33,6 +36,7 @@ const KEYS: [&str; 18] = [
     "word_order",
     "on_change",
     "on_fail",
+    "signals",
     "inputs",
     "outputs",
 ];
@@ -84,6 +88,8 @@ pub struct Device {
     pub inputs: Vec<Point>,
     /// Likewise.
     pub outputs: Vec<Point>,
+    /// Its I/O list.
+    pub(crate) list: Option<Arc<Source>>,
 }
 
 impl Device {
@@ -101,22 +107,33 @@ impl Device {
 /// The device that has each name so far, among the inputs and among the outputs.
 type Owners<'a> = [HashMap<&'a str, &'a str>; 2];
 
-pub(crate) fn read_all(root: &Item, _base: &Path, usual_timeout: Span) -> Result<Vec<Device>> {
+pub(crate) fn read_all(
+    root: &Item,
+    base: &Path,
+    usual_timeout: Span,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Device>> {
     let entries = root.get("device").map(Item::entries).transpose()?.unwrap_or_default();
     if let Some(extra) = entries.get(MAX_DEVICES) {
         return Err(extra
             .key_place
             .error(format!("there can be {MAX_DEVICES} devices at most"), "remove some"));
     }
+    let lists = io_list::read_all(entries, base, warnings)?;
     let (mut devices, mut owners) = (Vec::new(), Owners::default());
-    for entry in entries {
-        devices.push(read(entry.table(&KEYS)?, usual_timeout, &mut owners)?);
+    for (entry, listed) in entries.iter().zip(&lists) {
+        devices.push(read(entry.table(&KEYS)?, listed, usual_timeout, &mut owners)?);
     }
     devices.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(devices)
 }
 
-fn read<'a>(table: &'a Item, usual_timeout: Span, owners: &mut Owners<'a>) -> Result<Device> {
+fn read<'a>(
+    table: &'a Item,
+    listed: &'a Listed,
+    usual_timeout: Span,
+    owners: &mut Owners<'a>,
+) -> Result<Device> {
     let name = check_name(&table.key, &table.key_place)?;
     let address = table.require("address", "address = \"10.3.0.2\"")?;
     let unit = table.or("unit", 1, |item| item.integer(0..=u8::MAX))?;
@@ -124,7 +141,7 @@ fn read<'a>(table: &'a Item, usual_timeout: Span, owners: &mut Owners<'a>) -> Re
     let pause = |key| table.or(key, Span::ZERO, |item| item.span(Span::ZERO..=*TIMES.end()));
     let most = |key, most| table.or(key, most, |item| item.integer(1..=most));
     let max_registers = most("max_registers", MOST_REGISTERS)?;
-    let outputs = read_points(table, true, max_registers, owners)?;
+    let outputs = read_points(table, listed, true, max_registers, owners)?;
     let device = Device {
         name: name.into(),
         address: addresses::parse(address, MODBUS_PORT)?,
@@ -141,8 +158,9 @@ fn read<'a>(table: &'a Item, usual_timeout: Span, owners: &mut Owners<'a>) -> Re
         })?,
         max_connections: table.or("max_connections", None, |item| item.limit(1..=u8::MAX))?,
         watchdog: table.get("watchdog").map(|item| watchdog::read(item, &outputs)).transpose()?,
-        inputs: read_points(table, false, max_registers, owners)?,
+        inputs: read_points(table, listed, false, max_registers, owners)?,
         outputs,
+        list: listed.source.clone(),
     };
     if device.inputs.is_empty() && device.outputs.is_empty() && device.watchdog.is_none() {
         let fix =
@@ -154,6 +172,7 @@ fn read<'a>(table: &'a Item, usual_timeout: Span, owners: &mut Owners<'a>) -> Re
 
 fn read_points<'a>(
     device: &'a Item,
+    listed: &'a Listed,
     is_output: bool,
     max_registers: u16,
     owners: &mut Owners<'a>,
@@ -161,7 +180,8 @@ fn read_points<'a>(
     let (key, owners) =
         (if is_output { "outputs" } else { "inputs" }, &mut owners[usize::from(is_output)]);
     let (defaults, mut points) = (Defaults::read(device)?, Vec::new());
-    for entry in device.get(key).map(Item::entries).transpose()?.unwrap_or_default() {
+    let inline = device.get(key).map(Item::entries).transpose()?.unwrap_or_default();
+    for entry in inline.iter().chain(&listed.signals[usize::from(is_output)]) {
         let (name, place) = (&entry.key, &entry.key_place);
         if let Some(owner) = owners.insert(name, &device.key) {
             let cause = if owner == device.key {

@@ -1,10 +1,13 @@
 //! The `[application]` table, and the devices and gates that go with it.
 
+mod columns;
 mod device;
 mod gate;
 mod image;
+mod io_list;
 mod on_fail;
 mod point;
+mod reference;
 mod signal;
 mod table;
 mod watchdog;
@@ -138,7 +141,7 @@ pub(crate) fn read(
     }
     book.reserve_state_ports(root, pair)?;
 
-    let devices = device::read_all(root, base, pair.config.authority() + cycle)?;
+    let devices = device::read_all(root, base, pair.config.authority() + cycle, book.warnings)?;
     let gates = gate::read_all(root, pair, &devices, cycle, book)?;
     let patience = pair.config.heartbeat * pair.config.max_missed.into();
     let config = plant::Config {

@@ -8,7 +8,7 @@ use crate::document::{Item, Result, check_name};
 /// Those that any signal has, besides the names of the tables.
 const KEYS: [&str; 6] = ["bit", "type", "scale", "offset", "byte_order", "word_order"];
 const INPUT_KEYS: [&str; 2] = ["on_fail", "values"];
-const OUTPUT_KEYS: [&str; 2] = ["safe", "on_change"];
+pub(super) const OUTPUT_KEYS: [&str; 2] = ["safe", "on_change"];
 
 /// What a device says for all its signals that do not say otherwise.
 #[derive(Clone, Copy)]
@@ -103,7 +103,7 @@ fn encoding(entry: &Item, is_bit: bool) -> Result<Encoding> {
     let (usual, choices) =
         if is_bit { (Encoding::Bool, &ENCODINGS[..1]) } else { (Encoding::U16, &ENCODINGS[1..]) };
     entry.or("type", usual, |item| {
-        if !is_bit && item.choice(&ENCODINGS[..1]).is_ok() {
+        if !is_bit && item.is("bool") {
             let fix = "say which of its bits is meant, as in `bit = 0`";
             return Err(item.place.error("a whole register cannot be `bool`", fix));
         }
@@ -120,7 +120,8 @@ fn order(table: &Item, usual: Order) -> Result<Order> {
 }
 
 fn policy(item: &Item) -> Option<Option<OnFail>> {
-    item.choice(&[("hold", Some(OnFail::Hold)), ("missing", None)]).ok()
+    let policies = [("hold", Some(OnFail::Hold)), ("missing", None)];
+    policies.into_iter().find(|(word, _)| item.is(word)).map(|(_, policy)| policy)
 }
 
 /// The value never reaches the device, so it may be one that no register holds, such as -1.
@@ -156,8 +157,8 @@ fn value(point: &Point, item: &Item) -> Result<f64> {
     };
     let nearest = point.read(&bytes);
     if (nearest - value).abs() <= point.scale.abs().max(value.abs() * rounding) * 0.500_001 {
-        return match (item.integer(i128::MIN..=i128::MAX), point.read_exact(&bytes)) {
-            (Ok(given), Some(kept)) if given != kept => Err(item.place.error(
+        return match (item.as_integer(), point.read_exact(&bytes)) {
+            (Some(given), Some(kept)) if i128::from(given) != kept => Err(item.place.error(
                 format!("a value in the file keeps 53 bits, so {given} would be {kept}"),
                 "choose a value with fewer significant bits",
             )),

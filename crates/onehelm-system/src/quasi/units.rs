@@ -82,7 +82,7 @@ pub(super) fn read_all(
     }
     warnings.extend(doubts);
     let timeout = units.iter().map(|unit| unit.config.shortest()).min().unwrap_or_default();
-    let mut net = Net { units, devices: plant::read_devices(root, base, timeout)? };
+    let mut net = Net { units, devices: plant::read_devices(root, base, timeout, warnings)? };
     let places = || entries.iter().enumerate().map(|(place, (entry, _))| (place, *entry));
     // A voter's values are those of its members, and any unit may read a voter's.
     places().try_for_each(|(place, entry)| net.find_sources(place, entry))?;

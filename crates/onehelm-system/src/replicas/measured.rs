@@ -57,7 +57,7 @@ impl Measured {
             };
             [SENT, RECEIVED].into_iter().all(|names| is_one_time(columns(header, names)))
         };
-        let table = Table::find(source, has_both).ok_or_else(|| {
+        let table = Table::find(source, has_both)?.ok_or_else(|| {
         Diagnostic::error(format!("{} has no header with one column `sent` and one `received`", source.name()))
             .fix("they count seconds, unless their names end in `_ms`, `_us` or `_ns`; `sent_sec` and `sent_nsec` add up")
     })?;

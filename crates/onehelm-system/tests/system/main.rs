@@ -3,6 +3,7 @@
 mod bus;
 mod device;
 mod file;
+mod io_list;
 mod plant;
 mod quasi;
 mod replicas;

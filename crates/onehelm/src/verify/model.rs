@@ -26,7 +26,7 @@ pub(super) struct Files<'a> {
     model: Source,
     /// A system's scenario, or a Rebeca model's properties.
     companion: Option<Source>,
-    /// The texts of the Lustre files that the first load has come upon.
+    /// The texts of the Lustre files and I/O lists that the first load has come upon.
     programs: OnceCell<Vec<String>>,
 }
 
@@ -102,9 +102,7 @@ impl<'a> Files<'a> {
                 system.roster().site().warnings.clone(),
                 Blueprint::choose(self.controller, &system)?,
             );
-            self.programs.get_or_init(|| {
-                system.programs().iter().flat_map(|program| program.texts.clone()).collect()
-            });
+            self.programs.get_or_init(|| system.texts());
             return Ok((Subject::System(Setting { system, scenario, controller }), warnings));
         }
         if has_extension(&args.file, "lus") {
