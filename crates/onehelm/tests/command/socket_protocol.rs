@@ -42,6 +42,24 @@ fn a_large_state_comes_back_whole_on_the_other_node() {
 }
 
 #[test]
+fn a_held_input_comes_back_on_the_other_node_and_stays_out_of_the_state() {
+    let mut plant = tank(&[PATIENT, "device.tank.inputs.setpoint.on_fail=hold"]);
+    plant.node_program = ONEHELM.into();
+    plant.start_device();
+    plant.start(onehelm_rig::GATE);
+    let [mut first, mut second] = Application::on_both(&mut plant, [FIRST; 2]);
+    let setpoint = plant.wait_for("an answer", || first.cycle().0["inputs"]["setpoint"].as_f64());
+    plant.processes.kill("device");
+    let held = json!({"level": null, "setpoint": setpoint});
+    plant.wait_for("no answer", || (first.cycle().0["inputs"] == held).then_some(()));
+    replicate(&plant, &mut first, b"own");
+
+    plant.processes.kill(DCN1);
+    let (cycle, state) = second.cycle();
+    assert_eq!((&cycle["inputs"], &state[..]), (&held, &b"own"[..]));
+}
+
+#[test]
 fn the_deadline_of_a_frozen_node_is_over_before_the_other_application_begins() {
     let mut plant = plant(&[PATIENT]);
     let [mut first, mut second] = Application::on_both(&mut plant, [FIRST; 2]);
