@@ -13,6 +13,7 @@ pub mod signals;
 mod station;
 mod trailer;
 mod trouble;
+mod unit_io;
 
 pub use blueprint::Blueprint;
 pub use controller::{Controller, Cycle, OldState};
@@ -22,3 +23,4 @@ pub use program::{Program, Worked};
 pub use responder::{Publication, Responder};
 pub use station::Station;
 pub use trouble::{Cause, Trouble};
+pub use unit_io::UnitIo;

@@ -17,10 +17,10 @@ fn answer<'a>(
     application: &Application,
     inputs: Inputs<'a>,
     place: usize,
-    _point: &Point,
+    point: &Point,
 ) -> Option<&'a [u8]> {
-    let device = inputs.bytes.get(application.config.devices[place].inputs.clone());
-    device.filter(|_| inputs.answered >> place & 1 == 1)
+    let own = application.config.devices[place].inputs.clone();
+    inputs.bytes.get(own.clone()).filter(|_| inputs.missing[own.start + point.bytes.start] == 0)
 }
 
 /// A number in the form that this signal's values have.

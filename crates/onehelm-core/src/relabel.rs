@@ -21,7 +21,7 @@ pub trait Labels {
     fn term(&mut self, term: &mut Term);
     /// A count that the process with that boot id keeps.
     fn epoch(&mut self, boot: BootId, count: &mut u64);
-    /// The number of a cycle of a bus.
+    /// The number of a cycle: a bus's, or a primary's.
     fn cycle(&mut self, _number: &mut u64) {}
 }
 

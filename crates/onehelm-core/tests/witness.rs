@@ -23,6 +23,7 @@ fn config() -> Config {
         candidates: Default::default(),
         ping_timeout: Span::ZERO,
         reset_on_nrp_change: true,
+        recalls_terms: true,
         sabotage: Default::default(),
     }
 }

@@ -11,7 +11,7 @@ use onehelm_core::{
 };
 use onehelm_lab::Replay;
 use onehelm_runtime::recording::{Entry, Playback};
-use onehelm_system::{AnySystem, Change, Roster, System};
+use onehelm_system::{AnySystem, Change, Heap, Roster, System};
 use onehelm_world as world;
 use onehelm_world::run::{EPOCH, Hospitable};
 
@@ -127,10 +127,16 @@ fn to_a_pair<'a>(letters: impl Iterator<Item = ([ParticipantId; 2], NetworkId, &
     let start = |who| pair::Member::start(&system.pair, now, who, BootId(1), Default::default()).0;
     let mut members: Vec<_> = system.ids().map(start).collect();
     let mut executives = Side::BOTH.map(|side| {
-        plant::Executive::new(&application.config, side, BootId(1), |size| vec![0; size])
+        plant::Executive::new(
+            &application.config,
+            side,
+            BootId(1),
+            application.plans.client::<Heap>(),
+        )
     });
-    let gate = &application.gates[0].config;
-    let mut guard = plant::Gate::new(gate, now, BootId(1), Default::default());
+    let onehelm_system::Gate { config: gate, plans, .. } = &application.gates[0];
+    let mut guard =
+        plant::Gate::new(gate, now, (BootId(1), Default::default()), plans.client::<Heap>());
     for ([peer, to], network, bytes) in letters {
         let from = Route { peer, network };
         if let Some((member, message)) =
@@ -141,10 +147,7 @@ fn to_a_pair<'a>(letters: impl Iterator<Item = ([ParticipantId; 2], NetworkId, &
                 .for_each(|input| _ = member.handle(&system.pair, now, input));
         }
         if let Some(message) = plant::Message::from_bytes(bytes) {
-            message
-                .convert()
-                .into_iter()
-                .for_each(|message| _ = guard.handle(gate, now, Input::Message(from, message)));
+            guard.handle_into(gate, now, Input::Message(from, message), &mut |_| {});
             let input = plant::Input::Message(from, message);
             executives.get_mut(to.index()).into_iter().for_each(|executive| {
                 executive.handle_into(&application.config, now, input, &mut |_| {})

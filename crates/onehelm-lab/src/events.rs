@@ -4,8 +4,8 @@ use crate::monotonic_ns;
 use onehelm_core::pair::{Event, Role};
 use onehelm_core::{Instant, ParticipantId, Span, Term};
 use onehelm_runtime::{
-    bus_event_as_json, event_as_json, gate_event_as_json, plant_event_as_json,
-    replica_event_as_json, unit_event_as_json,
+    bus_event_as_json, device_event_as_json, event_as_json, gate_event_as_json,
+    plant_event_as_json, replica_event_as_json, unit_event_as_json,
 };
 use onehelm_system::{Change, Roster};
 use onehelm_world::run::World;
@@ -120,9 +120,7 @@ impl Logged for pair::Run {
                 log.add(at, |system, at| plant_event_as_json(system.as_pair()?, who, at, event));
             }
             pair::Happening::Gate(who, notice) => {
-                log.add(at, |system, at| {
-                    Some(gate_event_as_json(system.as_pair()?, who, at, notice))
-                });
+                log.add(at, |system, at| gate_event_as_json(system.as_pair()?, who, at, notice));
             }
             pair::Happening::Authority(who, until) => {
                 log.leading[who.index()].iter_mut().for_each(|tenure| tenure.1 = until);
@@ -150,6 +148,11 @@ impl Logged for quasi::Simulation<'_> {
     fn log(log: &mut EventLog<impl FnMut(Value)>, at: Instant, happening: quasi::Happening) {
         match happening {
             quasi::Happening::Change(change) => log.add_change(at, change),
+            quasi::Happening::Device(who, place, diagnosis) => {
+                log.add(at, |system, at| {
+                    Some(device_event_as_json(system, who, at, (place, diagnosis)))
+                });
+            }
             quasi::Happening::Event(who, event) => {
                 log.add(at, |system, at| {
                     Some(unit_event_as_json(system.as_quasi()?, who, at, event))

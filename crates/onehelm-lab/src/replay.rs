@@ -1,7 +1,7 @@
 //! Feeds a recording to the state machines, and compares what they decide with it.
 
 use onehelm_core::link::Channel;
-use onehelm_core::pair::{Effect, Input, Member, Side};
+use onehelm_core::pair::{Config, Effect, Input, Member, Side};
 use onehelm_core::{Actor, Instant, ParticipantId, Span};
 use onehelm_runtime::recording::{Checkpoint, Entry};
 use onehelm_source::Diagnostic;
@@ -38,6 +38,8 @@ pub struct Difference {
 
 struct Player<'a> {
     system: &'a System,
+    /// The settings under which the rules are those of the recording's version.
+    config: Config,
     layout: Layout,
     state: Option<(ParticipantId, Member)>,
     /// It begins with the first step, at that instant.
@@ -52,6 +54,7 @@ impl Replay {
         let layout = Layout::with_gates(system);
         let mut player = Player {
             system,
+            config: system.pair.clone(),
             layout,
             state: None,
             chronicle: None,
@@ -91,7 +94,8 @@ impl Replay {
 
 impl Player<'_> {
     fn resume(&mut self, checkpoint: Checkpoint) -> Result<Option<Difference>, Diagnostic> {
-        let Checkpoint { me, is_continuous, member, .. } = checkpoint;
+        let Checkpoint { version, me, is_continuous, member, .. } = checkpoint;
+        self.config.recalls_terms = version > 1;
         let is_node = matches!(member, Member::Node(_));
         if me.index() >= self.system.participants.len() || is_node != Side::of(me).is_some() {
             let cause = "the recording is of a participant that this system does not have";
@@ -131,7 +135,7 @@ impl Player<'_> {
         self.now = now;
         self.tell_of_stretch();
         let (me, member) = self.state.as_mut()?;
-        let (me, effects) = (*me, member.handle(&self.system.pair, now, input));
+        let (me, effects) = (*me, member.handle(&self.config, now, input));
         self.tell_of_step(me, input, &effects);
 
         let next_effect = || {

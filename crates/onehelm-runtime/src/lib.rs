@@ -2,13 +2,14 @@
 //!
 //! A real-time thread owns a state machine, its sockets and its timer. It never allocates, and waits
 //! for nothing but them. A node with an application has two: one for its role, and one for its
-//! executive. The disk, each log, each device, the application and every client have threads of
-//! their own, behind wait-free queues.
+//! executive. Devices are on sockets that never block. The disk, each log, the application and every
+//! client have threads of their own, behind wait-free queues.
 
 mod application;
 pub mod bus;
 mod clock;
 pub mod control;
+mod field;
 mod followers;
 mod host;
 mod journal;
@@ -28,10 +29,10 @@ pub mod web;
 
 pub use clock::wall;
 pub use journal::{
-    bus_event_as_json, event_as_json, gate_event_as_json, plant_event_as_json,
-    replica_event_as_json, unit_event_as_json,
+    bus_event_as_json, device_event_as_json, event_as_json, gate_event_as_json,
+    plant_event_as_json, replica_event_as_json, unit_event_as_json,
 };
-pub use start::{Options, run};
+pub use start::{End, Options, run};
 
 type Result<T> = std::result::Result<T, onehelm_source::Diagnostic>;
 
@@ -44,7 +45,7 @@ fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 pub fn decode_as_anything(bytes: &[u8]) -> bool {
     [
         store::decode(bytes).is_some(),
-        plant::is_modbus_reply(bytes),
+        field::is_modbus_reply(bytes),
         net::is_echo_reply(bytes),
         web::is_request(bytes),
         control::read_json::<control::Request>(&mut &*bytes).is_ok(),

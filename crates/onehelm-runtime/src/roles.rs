@@ -5,12 +5,12 @@ use crate::control::{Commands, Desk, RoleSnapshot};
 use crate::followers::Bulletin;
 use crate::journal::{Journal, Note};
 use crate::net::{BATCH, Buffer, Net, Received};
-use crate::plant::{NodeEnd, Word};
+use crate::plant::NodeEnd;
 use crate::reactor::Reactor;
 use crate::recording::Recorder;
 use crate::store::Store;
 use onehelm_core::pair::{Command, Config, Effect, Effects, Event, Input, Member, Message};
-use onehelm_core::plant::Yield;
+use onehelm_core::plant::{Dispatch, Recipient};
 use onehelm_core::wire::Wire;
 use onehelm_core::{Actor, BootId, Instant, ParticipantId, StoredTerms};
 use std::io::{self, Read};
@@ -43,7 +43,6 @@ pub(crate) struct Driver<'a> {
     config: &'a Config,
     member: Member,
     around: Surroundings,
-    has_had_signal: bool,
     stopped: bool,
 }
 
@@ -55,9 +54,9 @@ impl<'a> Driver<'a> {
     ) -> Self {
         let now = clock::now();
         let (member, effects) = Member::start(config, now, me, boot, stored);
-        let mut driver = Self { config, member, around, has_had_signal: false, stopped: false };
+        let mut driver = Self { config, member, around, stopped: false };
         driver.around.journal.note(now, Note::Started);
-        driver.carry_out(now, &effects);
+        driver.carry_out(now, None, &effects);
         driver
     }
 
@@ -88,14 +87,7 @@ impl<'a> Driver<'a> {
 
     fn attend(&mut self, source: Source, mut signals: &UnixStream) {
         match source {
-            Source::Signal if signals.read(&mut [0]).is_ok() => {
-                let is_urgent = std::mem::replace(&mut self.has_had_signal, true);
-                if is_urgent {
-                    self.step(Input::Command(Command::Stop))
-                } else {
-                    self.obey(Command::Stop)
-                }
-            }
+            Source::Signal if signals.read(&mut [0]).is_ok() => self.obey(Command::Stop),
             Source::Signal => {}
             Source::Store => {
                 while let Some(outcome) = self.around.store.outcome(&mut self.around.journal) {
@@ -131,14 +123,13 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// What would end the authority early goes by way of the executive, which brings the application to rest first.
     fn obey(&mut self, command: Command) {
-        match (command, &mut self.around.executive) {
-            (Command::Stop, Some(executive)) => executive.tell(Word::Yield(Yield::Stop)),
-            (Command::Switchover, Some(executive)) => {
-                executive.tell(Word::Yield(Yield::Switchover))
-            }
-            _ => self.step(Input::Command(command)),
+        let Some(NodeEnd { dispatcher, words, .. }) = &mut self.around.executive else {
+            return self.step(Input::Command(command));
+        };
+        match dispatcher.route(self.config, command) {
+            Recipient::Node(command) => self.step(Input::Command(command)),
+            Recipient::Executive(word) => words.send(word),
         }
     }
 
@@ -168,38 +159,40 @@ impl<'a> Driver<'a> {
     }
 
     fn step(&mut self, input: Input) {
+        if self.stopped {
+            return;
+        }
         let now = clock::now();
         if let Some(recorder) = &mut self.around.recorder {
             recorder.before_step(&self.member);
         }
         let effects = self.member.handle(self.config, now, input);
-        self.carry_out(now, &effects);
+        self.carry_out(now, Some(input), &effects);
         if let Some(recorder) = &mut self.around.recorder {
             recorder.step(now, input, &effects);
         }
     }
 
-    fn carry_out(&mut self, now: Instant, effects: &Effects) {
+    fn carry_out(&mut self, now: Instant, input: Option<Input>, effects: &Effects) {
         let Surroundings { net, store, journal, commands, bulletin, executive, .. } =
             &mut self.around;
-        if let Member::Node(node) = &self.member {
-            executive.iter_mut().for_each(|executive| executive.show(node.seat()));
+        if let (Member::Node(node), Some(NodeEnd { dispatcher, words, .. })) =
+            (&self.member, executive.as_mut())
+        {
+            dispatcher.after_step(node, input, effects, &mut |dispatch| match dispatch {
+                Dispatch::Word(word) => words.send(word),
+                Dispatch::Reply(reply) => _ = commands.outgoing.send(reply),
+            });
         }
         for effect in effects.iter() {
             match *effect {
                 Effect::Send(to, message) => net.send(to, |datagram| message.put(datagram)),
                 Effect::Ping(to, stamp) => net.ping(to, Some(stamp)),
                 Effect::Store(terms) => store.request(terms),
-                Effect::Event(Event::Excused) => {
-                    executive.iter_mut().for_each(|executive| executive.tell(Word::Excused))
-                }
-                Effect::Event(Event::Reply(reply)) => {
-                    executive
-                        .iter_mut()
-                        .filter(|_| reply.is_err())
-                        .for_each(|executive| executive.tell(Word::Refused));
+                Effect::Event(Event::Reply(reply)) if executive.is_none() => {
                     commands.outgoing.send(reply);
                 }
+                Effect::Event(Event::Reply(_) | Event::Excused) => {}
                 Effect::Event(event) => {
                     self.stopped |= event == Event::Stopped;
                     journal.note(now, Note::Protocol(event));

@@ -5,12 +5,13 @@
 use onehelm_controller::{Blueprint, Controller, Cycle};
 use onehelm_runtime::bus::Connection;
 use onehelm_runtime::control::{Request, Status, ask};
-use onehelm_runtime::{Options, run};
+use onehelm_runtime::{End, Options, run};
 use onehelm_system::{AnySystem, Roster, System};
 use serde::{Deserialize, Serialize};
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
-use std::net::UdpSocket;
+use std::io::{Read, Write};
+use std::net::{TcpListener, UdpSocket};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::JoinHandle;
@@ -41,6 +42,7 @@ struct Outputs {
     valve: u8,
     cycles: u8,
     term: u8,
+    lamp: bool,
 }
 
 impl Controller for Scribbler {
@@ -91,6 +93,34 @@ impl Controller for Parrot {
     }
 }
 
+/// A device that reads as zeroes, and now and then is busy or hangs up.
+fn start_device(address: &str) {
+    let listener = TcpListener::bind(address).unwrap();
+    let serve = |mut stream: std::net::TcpStream| {
+        let mut frame = [0; 260];
+        for count in 1..20 {
+            stream.read(&mut frame).ok().filter(|&length| length > 0)?;
+            let body = match frame[7] {
+                function if count % 7 == 0 => vec![function | 0x80, 6],
+                function @ (3 | 4) => {
+                    [vec![function, 2 * frame[11]], vec![0; 2 * usize::from(frame[11])]].concat()
+                }
+                _ => frame[7..12].into(),
+            };
+            stream
+                .write_all(&[&frame[..5], &[body.len() as u8 + 1, frame[6]], &body].concat())
+                .ok()?;
+        }
+        Some(())
+    };
+    std::thread::spawn(move || {
+        listener
+            .incoming()
+            .flatten()
+            .for_each(|stream| _ = std::thread::spawn(move || serve(stream)))
+    });
+}
+
 /// Starts watched replicas and their voter, and gives what sends them a message, a duplicate and junk.
 fn start_replicas(
     dir: &Path,
@@ -130,7 +160,8 @@ fn start_units(dir: &Path, subnet: &str, threads: &mut Vec<JoinHandle<()>>) -> i
         quasi = {{ period = '10ms', margin = '2ms', max_delay = '2s' }}
         unit.one = {{ address = '127.{subnet}.31', program = 'full.lus' }}
         unit.two = {{ address = '127.{subnet}.32', program = 'full.lus' }}
-        voter.both = {{ address = '127.{subnet}.33', pairs = [['one', 'two']] }}"
+        voter.both = {{ address = '127.{subnet}.33', pairs = [['one', 'two']], drives = 'out' }}
+        device.out = {{ address = '127.{subnet}.60:5020', timeout = '5s', outputs.n = {{ holding_register = 0, safe = 0 }} }}"
     );
     let program =
         "include \"quasi.lus\" node Full() returns (n: int); let n = Streak(true, 5); tel";
@@ -156,7 +187,7 @@ fn start_watched(
         let options = Options { controller, ..Options::default() };
         threads.push(std::thread::spawn(move || {
             IS_WATCHED.set(true);
-            run(own, me, &options, |_| {}).unwrap();
+            assert_eq!(run(own, me, &options, |_| {}).unwrap(), End::Orderly);
         }));
         await_status(system.roster(), name, |_| true);
     }
@@ -207,8 +238,12 @@ fn the_real_time_threads_do_not_allocate() {
         .replace("10.2.0.", &format!("127.{}.{y}.", x ^ 1));
     std::fs::write(dir.path().join("pair.toml"), text).unwrap();
     std::fs::write(dir.path().join("plant.key"), [7; 32]).unwrap();
+    let device = format!("127.{x}.{y}.60:5020");
+    start_device(&device);
+    let direct = format!("device.panel={{address='{device}', outputs.lamp={{coil=0}}}}");
     let system =
-        System::load(&dir.path().join("pair.toml"), &["pair.max_missed=15".into()]).unwrap();
+        System::load(&dir.path().join("pair.toml"), &["pair.max_missed=15".into(), direct]);
+    let system = system.unwrap();
     let start = |name: &str, watched: bool| {
         let (system, me) = (system.clone(), system.find(name).unwrap());
         let options = Options {
@@ -220,7 +255,8 @@ fn the_real_time_threads_do_not_allocate() {
         };
         std::thread::spawn(move || {
             IS_WATCHED.set(watched);
-            run(AnySystem::Pair(system.into()), me, &options, |_| {}).unwrap();
+            let end = run(AnySystem::Pair(system.into()), me, &options, |_| {});
+            assert_eq!(end.unwrap(), End::Orderly);
         })
     };
 

@@ -1,5 +1,6 @@
 //! The `[faults]` table: what a system is meant to withstand.
 
+use crate::Application;
 use crate::document::{Item, Result};
 use FaultKind::{Crash, Duplication, Lie, Link, Loss, Pause, Restart};
 use onehelm_core::Span;
@@ -44,11 +45,26 @@ pub enum FaultKind {
     Lag,
     /// A replica or a unit gives wrong results, or a slave sends what it should not.
     Lie,
+    /// A participant is told to stop, once or twice.
+    Stop,
+    /// An operator promotes a node whose peer is down.
+    Promote,
+    /// A device takes long over each request.
+    Slow,
+    /// A device refuses one of its outputs.
+    Refuse,
+    /// A device answers that it is busy.
+    Busy,
+    /// A device resets connections.
+    Reset,
+    /// One participant does not reach a device.
+    Unreachable,
     /// A switch, link or participant comes back while other faults go on. It does not count.
     Repair,
 }
 
-const KINDS: [(&str, FaultKind); 13] = [
+const NO_DEVICE: [&str; 2] = ["needs a device that the system drives", "remove it"];
+const KINDS: [(&str, FaultKind); 20] = [
     ("switch", FaultKind::Switch),
     ("link", FaultKind::Link),
     ("crash", FaultKind::Crash),
@@ -61,10 +77,26 @@ const KINDS: [(&str, FaultKind); 13] = [
     ("hang", FaultKind::Hang),
     ("lag", FaultKind::Lag),
     ("lie", FaultKind::Lie),
+    ("stop", FaultKind::Stop),
+    ("promote", FaultKind::Promote),
+    ("slow", FaultKind::Slow),
+    ("refuse", FaultKind::Refuse),
+    ("busy", FaultKind::Busy),
+    ("reset", FaultKind::Reset),
+    ("unreachable", FaultKind::Unreachable),
     ("repair", FaultKind::Repair),
 ];
 
 impl FaultKind {
+    /// Those of devices.
+    pub const OF_DEVICES: [Self; 5] =
+        [Self::Slow, Self::Refuse, Self::Busy, Self::Reset, Self::Unreachable];
+
+    /// Whether it is one of those.
+    pub fn is_of_devices(self) -> bool {
+        Self::OF_DEVICES.contains(&self)
+    }
+
     /// The name in the system file.
     pub fn name(self) -> &'static str {
         KINDS[self as usize].0
@@ -95,38 +127,44 @@ impl Faults {
     }
 }
 
-pub(crate) fn of_pair(root: &Item, has_application: bool) -> Result<Faults> {
-    let objection = |kind| match kind {
-        FaultKind::Hang | FaultKind::Lag if !has_application => {
+pub(crate) fn of_pair(root: &Item, application: Option<&Application>) -> Result<Faults> {
+    let has_devices = application.is_some_and(|application| !application.devices.is_empty());
+    let objection = |kind: FaultKind| match kind {
+        FaultKind::Hang | FaultKind::Lag if application.is_none() => {
             Some(["needs an application", "remove it, or add `[application]`"])
         }
         FaultKind::Lie => Some(["is not for a pair", "remove it"]),
-        _ => None,
+        _ => (kind.is_of_devices() && !has_devices).then_some(NO_DEVICE),
     };
-    root.or("faults", Faults::default(), |item| read(item, Faults::default(), objection))
+    let mut usual = Faults::default();
+    usual.kinds.extend(FaultKind::OF_DEVICES.into_iter().filter(|_| has_devices));
+    root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))
 }
 
 pub(crate) fn of_replicas(root: &Item) -> Result<Faults> {
     without_switches(root, vec![Crash, Restart, Pause, Loss], false)
 }
 
-pub(crate) fn of_units(root: &Item) -> Result<Faults> {
-    without_switches(root, vec![Crash, Lie], false)
+pub(crate) fn of_units(root: &Item, drives_devices: bool) -> Result<Faults> {
+    let of_devices = FaultKind::OF_DEVICES.into_iter().filter(|_| drives_devices);
+    without_switches(root, [Crash, Lie].into_iter().chain(of_devices).collect(), false)
 }
 
 pub(crate) fn of_bus(root: &Item) -> Result<Faults> {
     without_switches(root, vec![Link, Crash, Restart], true)
 }
 
+/// Faults of devices are allowed if they are among the usual `kinds`.
 fn without_switches(root: &Item, kinds: Vec<FaultKind>, has_links: bool) -> Result<Faults> {
     let usual = Faults { max: 1, kinds, ..Faults::default() };
     let fix = match has_links {
         true => "use `link`, `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
         false => "use `loss`, `duplication`, `crash`, `restart`, `pause` or `lie`",
     };
-    let objection = |kind| match kind {
+    let objection = |kind: FaultKind| match kind {
         Crash | Restart | Pause | Loss | Duplication | Lie => None,
         Link => (!has_links).then_some(["is only for a pair or a bus", fix]),
+        _ if kind.is_of_devices() => (!usual.kinds.contains(&kind)).then_some(NO_DEVICE),
         _ => Some(["is only for a pair", fix]),
     };
     root.or("faults", usual.clone(), |item| read(item, usual.clone(), objection))

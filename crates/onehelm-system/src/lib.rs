@@ -24,12 +24,13 @@ pub use faults::{FaultKind, Faults};
 pub use followers::{Hook, VirtualIp};
 pub use key::Keys;
 pub use plant::{
-    Application, Device, Encoding, Fallback, Gate, OnFail, Point, Table, Watchdog, Writes,
+    Application, Device, DevicePlan, Encoding, Fallback, Gate, Heap, MAX_GATE_ROUTES, OnFail,
+    OutputBounds, Plans, Point, Table, Watchdog, Writes,
 };
 pub use quasi::Quasi;
 pub use replicas::{Bounds, Measured, Replicas, Search, Stream, load_dialect, parse_id};
 pub use roster::{AnySystem, Ids, Roster, Scheduling, Site};
-pub use scenario::{Change, Fault, Harm, Scenario, Traffic};
+pub use scenario::{Change, DeviceFault, Fault, Harm, Scenario, Traffic};
 pub use system::{Participant, System};
 pub use topology::Network;
 

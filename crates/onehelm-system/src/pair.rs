@@ -10,13 +10,14 @@ use onehelm_source::did_you_mean;
 
 pub(crate) const REJOINS: [(&str, Rejoin); 2] =
     [("auto", Rejoin::Auto), ("acknowledge", Rejoin::Acknowledge)];
-const KEYS: [&str; 8] = [
+const KEYS: [&str; 9] = [
     "nodes",
     "arbitration",
     "heartbeat",
     "max_missed",
     "max_drift_ppm",
     "rejoin",
+    "handover_on",
     "ping_timeout",
     "reset_on_nrp_change",
 ];
@@ -25,6 +26,7 @@ pub(crate) struct Pair {
     pub config: Config,
     pub networks: Vec<Network>,
     pub participants: Vec<Participant>,
+    pub hands_over_on_io: bool,
 }
 
 pub(crate) fn read(root: &Item, book: &mut AddressBook) -> Result<Pair> {
@@ -58,7 +60,9 @@ pub(crate) fn read(root: &Item, book: &mut AddressBook) -> Result<Pair> {
         }
     }
 
-    let pair = Pair { config, networks, participants };
+    let causes = table.get("handover_on").map(Item::list).transpose()?.unwrap_or_default();
+    causes.iter().try_for_each(|cause| cause.choice(&[("io", ())]))?;
+    let pair = Pair { config, networks, participants, hands_over_on_io: !causes.is_empty() };
     timing::check(table, &pair)?.into_iter().for_each(|warning| book.warn(warning));
     Ok(pair)
 }
@@ -85,6 +89,7 @@ fn read_settings(table: &Item, networks: &[Network]) -> Result<Config> {
         candidates: Default::default(),
         ping_timeout: table.or("ping_timeout", heartbeat / 2, |item| item.span(periods.clone()))?,
         reset_on_nrp_change: table.or("reset_on_nrp_change", true, Item::flag)?,
+        recalls_terms: true,
         sabotage: Default::default(),
     })
 }

@@ -2,7 +2,7 @@
 
 use crate::document::{Item, Result};
 use crate::key::KeyFile;
-use crate::{Bus, Keys, Quasi, Replicas, System};
+use crate::{Bus, Device, Keys, Quasi, Replicas, System};
 use onehelm_core::link::{Channel, Profile};
 use onehelm_core::{NetworkId, ParticipantId, Route, Span};
 use onehelm_lustre::Program;
@@ -96,6 +96,16 @@ pub trait Roster: Send + Sync {
 
     /// The longest that a message takes from one participant to another.
     fn transit(&self) -> Span;
+
+    /// Its field devices.
+    fn devices(&self) -> &[Device] {
+        &[]
+    }
+
+    /// Whether a participant makes connections to the device at that place.
+    fn talks_to(&self, _who: ParticipantId, _place: usize) -> bool {
+        false
+    }
 
     /// The pair that it is, if it is one.
     fn as_pair(&self) -> Option<&System> {

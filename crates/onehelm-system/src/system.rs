@@ -4,8 +4,8 @@ use crate::addresses::AddressBook;
 use crate::document::{Item, Result};
 use crate::roster::{self, Ids};
 use crate::{
-    AnySystem, Application, Assumptions, Faults, Gate, Hook, Network, Roster, Site, VirtualIp,
-    addresses, assumptions, faults, followers, pair, plant,
+    AnySystem, Application, Assumptions, Device, Faults, Gate, Hook, Network, Roster, Site,
+    VirtualIp, addresses, assumptions, faults, followers, pair, plant,
 };
 use onehelm_core::link::{Channel, Profile};
 use onehelm_core::pair::{Arbitration, Config, Side};
@@ -67,7 +67,7 @@ impl System {
         let pair = pair::read(root, &mut book)?;
         let application = plant::read(root, &pair, &mut book, base)?;
         let taken = book.hosts();
-        let pair::Pair { mut config, networks, participants } = pair;
+        let pair::Pair { mut config, networks, participants, .. } = pair;
         config.application = application.as_ref().map(|application| application.config.stale);
         Ok(Self {
             site: Site::read(root, base, warnings)?,
@@ -80,7 +80,7 @@ impl System {
                 .get("virtual_ip")
                 .map(|item| followers::read_virtual_ip(item, &taken))
                 .transpose()?,
-            faults: faults::of_pair(root, application.is_some())?,
+            faults: faults::of_pair(root, application.as_ref())?,
             application,
         })
     }
@@ -111,6 +111,16 @@ impl Roster for System {
 
     fn as_pair(&self) -> Option<&System> {
         Some(self)
+    }
+
+    fn devices(&self) -> &[Device] {
+        self.application.as_ref().map_or(&[], |application| &application.devices)
+    }
+
+    fn talks_to(&self, who: ParticipantId, place: usize) -> bool {
+        let of_nodes = Side::of(who).and(self.application.as_ref()).map(|own| &own.plans);
+        let plans = self.gate(who).map(|gate| &gate.plans).or(of_nodes);
+        plans.is_some_and(|plans| plans.get(place).is_some())
     }
 
     fn all_ids(&self) -> Ids {

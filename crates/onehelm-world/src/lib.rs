@@ -5,6 +5,7 @@
 
 pub mod bus;
 mod clock;
+mod field;
 mod flat;
 pub mod pair;
 pub mod quasi;

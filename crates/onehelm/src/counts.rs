@@ -1,6 +1,7 @@
 //! What runs of `sim` or `lab` add up to, in words.
 
 use crate::verify::{counted, number};
+use onehelm_report::inert;
 use onehelm_world::run::Tally;
 
 pub(crate) const QUANTILES: [(&str, f64); 5] =
@@ -23,7 +24,12 @@ pub(crate) fn statistics(tally: &Tally) -> Vec<String> {
         None if tally.has("published") => of_replicas(tally),
         None => Vec::new(),
     };
-    simulated.into_iter().chain(own).map(|(heading, text)| format!("{heading:13} {text}")).collect()
+    simulated
+        .into_iter()
+        .chain(of_outputs(tally))
+        .chain(own)
+        .map(|(heading, text)| format!("{heading:13} {text}"))
+        .collect()
 }
 
 fn seconds(micros: u64) -> String {
@@ -43,6 +49,19 @@ fn list(tally: &Tally, counts: &[(&str, &str)]) -> String {
     counts.iter().map(part).collect::<Vec<_>>().join(", ")
 }
 
+fn of_outputs(tally: &Tally) -> Vec<Row> {
+    const MOST_CAUSES: usize = 4;
+    let Some(availability) = tally.output_availability() else { return Vec::new() };
+    let without = seconds(tally.get("uncontrolled_us"));
+    let share =
+        format!("{:.4} %: {without} in which an output was not controlled", availability * 100.0);
+    let causes = tally.causes().into_iter().take(MOST_CAUSES).zip(["because", "", "", ""]);
+    let causes = causes.map(|((why, cycles), heading)| {
+        (heading, format!("{}: {}", counted(cycles, "cycle"), inert(why)))
+    });
+    [("availability", share)].into_iter().chain(causes).collect()
+}
+
 fn of_a_pair(tally: &Tally, availability: f64) -> Vec<Row> {
     let times = QUANTILES.iter().filter_map(|(name, share)| {
         Some(format!("{name} {}", tally.takeovers_us.quantile(*share)?))
@@ -51,12 +70,13 @@ fn of_a_pair(tally: &Tally, availability: f64) -> Vec<Row> {
     let without = seconds(tally.get("unavailable_us"));
     let mut rows = vec![
         (
-            "availability",
+            // What a plant has of a primary is its outputs.
+            if tally.output_availability().is_some() { "primary" } else { "availability" },
             format!("{:.4} %: {without} without a running primary", availability * 100.0),
         ),
         ("takeovers", takeovers.join(", ")),
     ];
-    let cycles = [("cycles", "written"), ("stale_resumptions", "resumption(s) from stale state")];
+    let cycles = [("cycles", "completed"), ("stale_resumptions", "resumption(s) from stale state")];
     rows.extend((tally.get("cycles") > 0).then(|| ("cycles", list(tally, &cycles))));
     rows
 }

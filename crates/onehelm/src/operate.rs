@@ -8,9 +8,9 @@ use clap::Args;
 use onehelm_controller::Blueprint;
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::Role;
-use onehelm_runtime::Options;
 use onehelm_runtime::control::{self, Request, Response};
 use onehelm_runtime::recording::SIZES;
+use onehelm_runtime::{End, Options};
 use onehelm_source::Diagnostic;
 use onehelm_system::System;
 use std::net::SocketAddr;
@@ -54,7 +54,14 @@ pub(crate) fn run(args: RunArgs, controller: Option<Blueprint>) -> Result<ExitCo
     let record = record.map(|path| (path, record_size));
     let controller = in_demo.then(demo::controller).or(controller);
     abort_on_panic();
-    onehelm_runtime::run(system, me, &Options { events, lab, record, http, controller }, complain)?;
+    let options = Options { events, lab, record, http, controller };
+    if onehelm_runtime::run(system, me, &options, complain)? == End::Unsafe {
+        complain(
+            &Diagnostic::error("a device has not confirmed all its safe values")
+                .fix("see to its outputs by hand; the log says what it answered"),
+        );
+        return Ok(ExitCode::from(VIOLATED));
+    }
     Ok(ExitCode::SUCCESS)
 }
 

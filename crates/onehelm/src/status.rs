@@ -3,11 +3,13 @@
 use onehelm_core::bus::Counts;
 use onehelm_runtime::bus::BusStatus;
 use onehelm_runtime::control::{
-    ApplicationStatus, GateStatus, PathStatus, Rejected, ReplicaStatus, Status, StreamStatus,
-    UnitStatus,
+    ApplicationStatus, GateStatus, OutputsStatus, PathStatus, Rejected, ReplicaStatus, Status,
+    StreamStatus, UnitStatus,
 };
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
+
+const MOST_SIGNALS: usize = 20;
 
 type Row = (&'static str, String);
 
@@ -39,6 +41,7 @@ pub(crate) fn describe(status: &Status) -> String {
     rows.extend(status.streams.iter().flat_map(stream));
     rows.extend(status.unit.iter().flat_map(unit));
     rows.extend(status.bus.iter().flat_map(bus));
+    rows.extend(status.outputs.iter().flat_map(outputs));
     rows.extend(status.alarms.iter().map(|alarm| ("ALARM", alarm.clone())));
     rows.extend(status.devices.iter().map(|device| {
         (
@@ -95,8 +98,7 @@ fn bus(bus: &BusStatus) -> Vec<Row> {
             .take(MOST_STREAMS)
             .map(|stream| ("stream", format!("{}: {}", stream.name, stream.settings))),
     );
-    let more = bus.streams.len().saturating_sub(MOST_STREAMS);
-    rows.extend((more > 0).then(|| ("", format!("and {more} more, which `--json` lists"))));
+    rows.extend(more(bus.streams.len(), MOST_STREAMS));
     rows
 }
 
@@ -127,15 +129,34 @@ fn application(application: &ApplicationStatus) -> Vec<Row> {
         ("inputs", list(&application.inputs)),
         ("outputs", list(&application.outputs)),
     ];
-    rows.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+    let missing = application.missing.iter().take(MOST_SIGNALS).map(|input| {
+        let substitute = input.substitute.as_ref().map(|how| format!(" is {how}"));
+        ("missing", format!("{}{}: {}", input.signal, substitute.unwrap_or_default(), input.why))
+    });
+    let more = more(application.missing.len(), MOST_SIGNALS);
+    rows.into_iter().filter(|(_, text)| !text.is_empty()).chain(missing).chain(more).collect()
 }
 
-fn gate(GateStatus { safe, passed, deposed, late }: GateStatus) -> [Row; 2] {
+/// The rows for the devices give the causes.
+fn outputs(OutputsStatus { withheld, failing, .. }: &OutputsStatus) -> Vec<Row> {
+    let withheld = withheld.iter().map(|own| ("outputs", format!("WITHHELD: {}", own.why)));
+    let names: Vec<_> = failing.iter().take(MOST_SIGNALS).map(|output| &*output.signal).collect();
+    let named = (!names.is_empty()).then(|| ("outputs", format!("FAILING: {}", names.join(", "))));
+    withheld.chain(named).chain(more(failing.len(), MOST_SIGNALS)).collect()
+}
+
+fn more(count: usize, shown: usize) -> Option<Row> {
+    (count > shown).then(|| ("", format!("and {} more, which `--json` lists", count - shown)))
+}
+
+fn gate(GateStatus { safe, passed, refused, deposed, late }: GateStatus) -> [Row; 2] {
     [
         ("outputs", if safe { "have their safe values" } else { "are as last written" }.into()),
         (
             "writes",
-            format!("{passed} passed; {deposed} of a lower term and {late} late ones dropped"),
+            format!(
+                "{passed} passed and {refused} refused; {deposed} of a lower term and {late} late ones dropped"
+            ),
         ),
     ]
 }

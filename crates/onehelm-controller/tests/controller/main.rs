@@ -44,12 +44,16 @@ fn with_inputs<T>(
 
 /// The same with these bytes, of which the devices at those places have answered.
 fn with_bytes<T>(
-    _application: &Application,
+    application: &Application,
     bytes: &[u8],
     devices: &[usize],
     use_them: impl FnOnce(Inputs) -> T,
 ) -> T {
-    use_them(Inputs { bytes, answered: devices.iter().fold(0, |set, place| set | 1 << place) })
+    let mut missing = vec![1; bytes.len()];
+    for &place in devices {
+        missing[application.config.devices[place].inputs.clone()].fill(0);
+    }
+    use_them(Inputs { bytes, missing: &missing })
 }
 
 /// A node's controller, and the state that it has saved last.

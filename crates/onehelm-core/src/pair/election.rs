@@ -39,6 +39,10 @@ impl Election {
         }
     }
 
+    pub(super) fn abstain_until(&mut self, until: Instant) {
+        self.abstain_until = Some(until);
+    }
+
     /// Forgets instants that no longer matter.
     pub(super) fn forget_past(&mut self, turn: &Turn) {
         self.abstain_until.take_if(|until| *until <= turn.now);

@@ -60,6 +60,10 @@ pub enum Command {
     InStep(Term, BootId),
     /// The primary of that term wants to be let off that. Answered with [`Event::Excused`].
     OutOfStep(Term),
+    /// Stop at once, and leave the peer to wait for the authority to run out. Answered with [`Event::Stopped`].
+    Leave,
+    /// Ask the witnesses for the highest term that they know.
+    Inquire,
 }
 
 /// What a member reports.
@@ -133,7 +137,7 @@ worded! {
         Returned = "it has restarted, and may rejoin only once that is acknowledged",
         Acknowledged = "an operator acknowledged its failure, and it has not found a part since",
         Stopping = "it was told to stop",
-        SwitchedOver = "an operator had it hand over",
+        SwitchedOver = "it has handed the role over to its backup",
         ApplicationFailed = "its application hangs or has gone",
     }
 }

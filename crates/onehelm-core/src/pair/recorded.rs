@@ -11,7 +11,7 @@ wire_enum!(Input:
     4 => Stored(terms), 5 => StoreFailed, 6 => Command(command),
 );
 wire_enum!(Effect: 0 => Send(to, message), 1 => Ping(to, stamp), 2 => Store(terms), 3 => Event(event));
-wire_enum!(Command: 0 => Acknowledge, 1 => Promote { force }, 2 => Stop, 3 => Switchover, 4 => Fit(is_fit), 5 => InStep(term, boot), 6 => OutOfStep(term));
+wire_enum!(Command: 0 => Acknowledge, 1 => Promote { force }, 2 => Stop, 3 => Switchover, 4 => Fit(is_fit), 5 => InStep(term, boot), 6 => OutOfStep(term), 7 => Leave, 8 => Inquire);
 wire_enum!(Event:
     0 => Role { role, term, reason, authority_ended }, 1 => Nrp(nrp), 2 => Redundant(has_backup),
     3 => ClaimGranted(side), 4 => Reply(reply), 5 => Stopped, 6 => Excused, 7 => Withheld,

@@ -2,8 +2,8 @@
 //!
 //! They exist only with the `sabotage` feature, which only tests turn on, and never in a release build.
 
-/// A rule on which safety rests. `docs/protocol.md` and `docs/bus.md` have them in full.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A rule on which safety rests. `docs/protocol.md`, `docs/devices.md` and `docs/bus.md` have them in full.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
     /// A backup that acknowledges does not claim for a lease.
     KeepPromise,
@@ -25,6 +25,34 @@ pub enum Rule {
     Fence,
     /// A gate stores a term before it passes a write of it.
     StoreFence,
+    /// A gate that sees a higher term sends no more of a lower one's writes, to any of its devices.
+    CancelLowerTerm,
+    /// A gate that has restarted writes only once its last process's write has timed out.
+    AwaitLastWrite,
+    /// A gate's hold counts from the last write that came, whatever the device made of it.
+    HoldWhileCommanded,
+    /// Neither new values nor a time-out take a pass over the outputs back to the first.
+    TakeTurns,
+    /// A command's deadline is checked before each request.
+    CheckEachWrite,
+    /// A write that the device lacks the function for is made with the other.
+    FindFunction,
+    /// A safe value is tried until the device confirms it.
+    ConfirmSafe,
+    /// An output that does not arrive is reported.
+    ReportOutputs,
+    /// A primary's own writes come to an end before it hands over.
+    RestWrites,
+    /// A node that no longer leads closes its connections.
+    ReleaseDevices,
+    /// A node that stops with no time to rest casts no vote.
+    LeaveWithoutVote,
+    /// A backup tries no device that the primary has a connection to.
+    ProbeOnlyLost,
+    /// A primary does not hand over to a backup that lacks a device which it has itself.
+    LoseNothing,
+    /// A node that has handed over for a device counts as lacking it until it has reached it.
+    RememberLoss,
     /// The masters of a bus pick the least of their two local minima, and only together.
     Reconcile,
     /// A request that comes during the trigger window waits until that is over.
@@ -38,7 +66,7 @@ pub enum Rule {
 }
 
 /// The rule that is broken, which by default is none.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Sabotage {
     #[cfg(all(feature = "sabotage", debug_assertions))]
     broken: Option<Rule>,

@@ -59,6 +59,13 @@ impl Turn<'_> {
         });
     }
 
+    /// Every answer raises the terms that the node knows of.
+    pub(super) fn inquire(&mut self) {
+        if self.has_witnesses() {
+            self.config.nrps().for_each(|nrp| self.ask(nrp, Request::Inquire));
+        }
+    }
+
     pub(super) fn report(&mut self, event: Event) {
         self.effects.push(Effect::Event(event));
     }

@@ -1,8 +1,9 @@
 //! What goes into an executive, and what comes out. Bytes are borrowed, since a state can be large.
 
-use super::{Config, Contact, Message, Replication, Scan, Versions};
-use crate::pair::{self, Role, Seat};
-use crate::{Instant, Route, Term};
+use super::{Config, Contact, Device, Message, Replication, Versions, Word};
+use crate::field::{self, Diagnosis};
+use crate::pair::{self, Role};
+use crate::{Instant, ParticipantId, Route, Term};
 
 /// Something that happens to an executive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,23 +12,17 @@ pub enum Input<'a> {
     Timer,
     /// An authentic message has arrived.
     Message(Route, Message<&'a [u8]>),
-    /// The node stands otherwise. No change of role or term may be left out.
-    Seat(Seat),
-    /// The node has reported [`pair::Event::Excused`].
-    Excused,
+    /// Its node tells it something.
+    Word(Word),
     /// The application calls. It makes one call at a time, and waits for its [`Answer`].
     Call(Call<'a>),
     /// The application has gone, perhaps in the middle of a call.
     Detached,
-    /// A device with no gate has answered [`Effect::Read`], or failed to.
-    Read(usize, Scan, Option<&'a [u8]>),
-    /// Bring the application to rest, then give the node that command.
-    Yield(Yield),
-    /// The node has refused the switchover.
-    SwitchoverRefused,
+    /// Something has happened to that connection, which is to devices with no gate.
+    Field(usize, field::Event<'a>),
 }
 
-/// A command that ends authority before its deadline, and so must wait for the application.
+/// A command that ends authority before its deadline, and so must wait for the application and the writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Yield {
     /// [`pair::Command::Switchover`]
@@ -52,10 +47,8 @@ pub enum Call<'a> {
 pub enum Effect<'a> {
     /// Send a message.
     Send(Route, Message<&'a [u8]>),
-    /// Read the device at that place, which has no gate.
-    Read(usize, Scan),
-    /// Write to it, but not from that instant on.
-    Write(usize, Instant, &'a [u8]),
+    /// Do this with that connection.
+    Field(usize, field::Action<'a>),
     /// Tell the node. These must reach it in their order.
     Tell(pair::Command),
     /// Answer the application's call.
@@ -109,8 +102,8 @@ pub struct Saved<'a> {
 pub struct Inputs<'a> {
     /// Those of all devices.
     pub bytes: &'a [u8],
-    /// The devices that have answered, one bit each. The bytes of the others mean nothing.
-    pub answered: u8,
+    /// For each of those, 1 if it has not been read and so means nothing, or else 0.
+    pub missing: &'a [u8],
 }
 
 /// What an executive reports.
@@ -129,8 +122,23 @@ pub enum Event {
     Replication(Replication),
     /// How the device at that place answers.
     Contact(usize, Contact),
-    /// The outputs behind that many saves have left. It comes each cycle, and is not for logs.
+    /// What is wrong with it.
+    Diagnosis(usize, Diagnosis),
+    /// Whether the application gives outputs, in a system that has any.
+    Outputs(bool),
+    /// It has begun a switchover by itself.
+    HandOver(Cause),
+    /// The outputs behind that many saves have left, if there were any. It comes each cycle, and is not for logs.
     Released(u64),
+}
+
+/// Why a primary hands over with no operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Cause {
+    /// The backup reaches these devices, and it does not.
+    Devices(u64),
+    /// A gate shuts its term out, and a witness remembers this higher one.
+    Term(Term),
 }
 
 /// One step of an executive.
@@ -143,6 +151,14 @@ pub(super) struct Turn<'a> {
 impl Turn<'_> {
     pub(super) fn emit(&mut self, effect: Effect) {
         (self.effects)(effect);
+    }
+
+    pub(super) fn tell_gate(&mut self, device: &Device, message: Message<&[u8]>) {
+        device.gate.iter().for_each(|&route| self.emit(Effect::Send(route, message)));
+    }
+
+    pub(super) fn tell_peer(&mut self, peer: ParticipantId, message: Message<&[u8]>) {
+        self.config.routes_to(peer).for_each(|route| self.emit(Effect::Send(route, message)));
     }
 
     pub(super) fn report(&mut self, event: Event) {

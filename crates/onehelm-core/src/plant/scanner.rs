@@ -1,185 +1,243 @@
 //! Reads all devices at the start of a cycle, and writes them at its end.
 
 use super::io::Turn;
-use super::{Buffer, Config, Effect, Event, Inputs, MAX_DEVICES, Message, Reading, Scan, Write};
-use crate::relabel::relabel_fields;
-use crate::{Instant, Labels, Relabel, Route, Stamp, Term};
-use core::fmt;
+use super::message::FIRST_SCAN;
+use super::port::{Port, PortMut};
+use super::{Config, Contact, DeviceView, Effect, Inputs, Message, Reading, Scan, Write};
+use crate::field::{self, Client, Failure, Outages};
+use crate::pair::Rule;
+use crate::{Instant, Labels, Relabel, Route, Storage, Term};
 
-/// How a device answers the primary.
+/// Bringing the writes to devices with no gate to an end, before a handover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Contact {
-    /// It does.
-    Good,
-    /// It gives no inputs.
-    Failing,
-    /// Neither it nor its gate answers in time.
-    Silent,
-    /// Its gate has seen this higher term.
-    Fenced(Term),
+struct Rest {
+    /// The last cycle's outputs may still go out until this.
+    drain_until: Option<Instant>,
+    /// A write that has no answer by this is left as a takeover would leave it.
+    give_up_at: Instant,
 }
 
-impl fmt::Display for Contact {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Good => f.write_str("it answers"),
-            Self::Failing => f.write_str("it gives no inputs"),
-            Self::Silent => f.write_str("no answer comes in time"),
-            Self::Fenced(term) => {
-                write!(f, "its gate has seen term {term}, and passes nothing of a lower one")
-            }
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Scanner<S: Storage> {
+    scan: Scan,
+    /// When that began, if it is of this term.
+    began: Option<Instant>,
+    ports: S::List<Port>,
+    inputs: S::List<u8>,
+    missing: S::List<u8>,
+    outputs: S::List<u8>,
+    /// For the devices with no gate.
+    pub client: Client<S>,
+    rest: Option<Rest>,
+}
+
+impl<S: Storage> Relabel for Scanner<S> {
+    fn relabel(&mut self, labels: &mut impl Labels) {
+        let Self { scan, began, ports, client, rest, inputs: _, missing: _, outputs: _ } = self;
+        scan.relabel(labels);
+        began.relabel(labels);
+        ports.iter_mut().for_each(|port| port.relabel(labels));
+        client.relabel(labels);
+        if let Some(Rest { drain_until, give_up_at }) = rest {
+            drain_until.relabel(labels);
+            give_up_at.relabel(labels);
         }
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-struct Port {
-    contact: Option<Contact>,
-    /// That of its gate's latest reading.
-    stamp: Option<Stamp>,
-    /// The cycle waits for its reading until this.
-    awaited: Option<Instant>,
-}
-
-relabel_fields!(Port: stamp, awaited; contact);
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Scanner<B> {
-    scan: Scan,
-    ports: [Port; MAX_DEVICES],
-    answered: u8,
-    inputs: B,
-    outputs: B,
-}
-
-impl<B> Relabel for Scanner<B> {
-    fn relabel(&mut self, labels: &mut impl Labels) {
-        self.scan.relabel(labels);
-        self.ports.relabel(labels);
-    }
-}
-
-impl<B: Buffer> Scanner<B> {
-    pub(super) fn new(inputs: B, outputs: B) -> Self {
-        Self { scan: Scan::default(), ports: Default::default(), answered: 0, inputs, outputs }
+impl<S: Storage> Scanner<S> {
+    pub(super) fn new(config: &Config, client: Client<S>) -> Self {
+        Self {
+            scan: Scan::default(),
+            began: None,
+            ports: config.devices.iter().map(|_| Port::default()).collect(),
+            inputs: S::bytes(config.input_bytes()),
+            missing: core::iter::repeat_n(1, config.input_bytes()).collect(),
+            outputs: S::bytes(config.output_bytes()),
+            client,
+            rest: None,
+        }
     }
 
-    pub(super) fn contacts(&self) -> [Option<Contact>; MAX_DEVICES] {
-        self.ports.map(|port| port.contact)
+    pub(super) fn scan(&self) -> Scan {
+        self.scan
+    }
+
+    pub(super) fn views(&self) -> impl Iterator<Item = DeviceView> {
+        self.ports.iter().map(|port| port.view)
     }
 
     pub(super) fn inputs(&self) -> Inputs<'_> {
-        Inputs { bytes: self.inputs.as_ref(), answered: self.answered }
+        Inputs { bytes: &self.inputs, missing: &self.missing }
     }
 
-    /// None once the inputs are all in or given up.
+    /// Whether the cycle waits for no more readings.
+    pub(super) fn has_inputs(&self) -> bool {
+        self.ports.iter().all(|port| port.awaited.is_none())
+    }
+
+    /// The devices that this node does not reach, though another might.
+    pub(super) fn lost(&self) -> u64 {
+        let is_lost = |(place, port): &(usize, &Port)| {
+            port.is_cut_off || self.client.diagnosis(*place).contact.is_some()
+        };
+        self.ports.iter().enumerate().filter(is_lost).fold(0, |set, (place, _)| set | 1 << place)
+    }
+
+    pub(super) fn is_fenced(&self) -> bool {
+        self.views().any(|view| matches!(view.contact, Some(Contact::Fenced(_))))
+    }
+
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.ports.iter().filter_map(|port| port.awaited).min()
+        let rest = self.rest.map(|rest| rest.drain_until.unwrap_or(rest.give_up_at));
+        self.ports.iter().map(Port::deadline).chain([self.client.deadline(), rest]).flatten().min()
     }
 
-    /// Only a primary knows how its devices are.
-    pub(super) fn forget(&mut self) {
-        (self.ports, self.answered) = Default::default();
+    fn port<'a, 'b>(&'a mut self, turn: &'a mut Turn<'b>, place: usize) -> PortMut<'a, 'b> {
+        let device = &turn.config.devices[place];
+        let missing = &mut self.missing[device.inputs.clone()];
+        PortMut { port: &mut self.ports[place], place, device, missing, turn }
+    }
+
+    /// Only a primary knows how its devices are, or has a connection to one.
+    pub(super) fn forget(&mut self, turn: &mut Turn) {
+        self.ports.fill(Port::default());
+        self.missing.fill(1);
+        (self.began, self.rest) = (None, None);
+        if !turn.config.sabotage.breaks(Rule::ReleaseDevices) {
+            self.release(turn);
+        }
+    }
+
+    pub(super) fn release(&mut self, turn: &mut Turn) {
+        self.client.release(&mut |connection, action| turn.emit(Effect::Field(connection, action)));
     }
 
     pub(super) fn begin(&mut self, turn: &mut Turn, term: Term) {
-        let config = turn.config;
-        self.answered = 0;
-        for (place, (device, port)) in config.devices.iter().zip(&mut self.ports).enumerate() {
-            if place == 0 {
-                self.scan = Scan { term, number: self.scan.number + 1 };
-            }
-            // A dead device must not slow every cycle down. Once it answers, however late, it is waited for again.
-            let is_doubtful = port.contact.is_some_and(|contact| contact != Contact::Good);
-            port.awaited =
-                Some(turn.now + if is_doubtful { config.cycle / 2 } else { device.timeout });
+        if self.ports.is_empty() {
+            return;
+        }
+        self.scan = Scan { term, number: (self.scan.number + 1).max(FIRST_SCAN) };
+        let is_first = self.began.replace(turn.now).is_none();
+        for (place, device) in turn.config.devices.iter().enumerate() {
+            self.port(turn, place).ask(is_first);
             if device.gate.is_empty() {
-                turn.emit(Effect::Read(place, self.scan));
+                self.client.read(place, self.scan);
             }
-            device
-                .gate
-                .iter()
-                .for_each(|&route| turn.emit(Effect::Send(route, Message::Read(self.scan))));
+            turn.tell_gate(device, Message::Read(device.port, self.scan));
         }
     }
 
     pub(super) fn on_timer(&mut self, turn: &mut Turn) {
-        for place in 0..MAX_DEVICES {
-            let port = &mut self.ports[place];
-            if port.awaited.take_if(|by| *by <= turn.now).is_some()
-                && matches!(port.contact, None | Some(Contact::Good))
-            {
-                self.note(turn, place, Contact::Silent);
+        self.client
+            .on_timer(turn.now, &mut |place, action| turn.emit(Effect::Field(place, action)));
+        for place in 0..self.ports.len() {
+            let is_connected = self.client.is_connected(place);
+            self.port(turn, place).on_timer(is_connected);
+        }
+    }
+
+    /// Takes what a gate has sent.
+    pub(super) fn on_message(&mut self, turn: &mut Turn, from: Route, message: Message<&[u8]>) {
+        let place = message.port().and_then(|port| turn.config.behind(from, port));
+        let (Some(place), Some(began)) = (place, self.began) else { return };
+        let current = (self.scan, began);
+        match message {
+            Message::Report(_, report) if report.scan.term == self.scan.term => {
+                let mut port = self.port(turn, place);
+                if port.hear_gate(report.stamp) {
+                    port.on_report(report);
+                }
             }
+            Message::Reading(_, Reading { scan, stamp, fence, gaps }, bytes)
+                if scan.term == self.scan.term =>
+            {
+                let inputs = turn.config.devices[place].inputs.clone();
+                let mut port = self.port(turn, place);
+                port.hear_gate(stamp);
+                if scan.term < fence {
+                    return port.lose_inputs(Contact::Fenced(fence));
+                }
+                let bytes = bytes.filter(|bytes| bytes.len() == inputs.len());
+                let gaps = bytes.map_or(Outages::all(Failure::Timeout), |_| gaps);
+                if port.on_reading(scan, gaps, current) {
+                    bytes
+                        .into_iter()
+                        .for_each(|bytes| self.inputs[inputs.clone()].copy_from_slice(bytes));
+                }
+            }
+            _ => {}
         }
     }
 
-    pub(super) fn on_reading(
-        &mut self,
-        turn: &mut Turn,
-        from: Route,
-        reading: Reading,
-        bytes: Option<&[u8]>,
-    ) {
-        let Reading { scan, stamp, fence } = reading;
-        let mut devices = turn.config.devices.iter();
-        let Some(place) = devices.position(|device| device.gate.contains(&from)) else { return };
-        let port = &mut self.ports[place];
-        if scan.term < fence && scan == self.scan {
-            port.awaited = None;
-            return self.note(turn, place, Contact::Fenced(fence));
-        }
-        if stamp.is_news_after(port.stamp) {
-            port.stamp = Some(stamp);
-        }
-        self.on_inputs(turn, place, scan, bytes);
+    pub(super) fn on_field(&mut self, now: Instant, connection: usize, event: field::Event) {
+        self.client.handle(now, connection, event);
     }
 
-    pub(super) fn on_inputs(
-        &mut self,
-        turn: &mut Turn,
-        place: usize,
-        scan: Scan,
-        bytes: Option<&[u8]>,
-    ) {
-        let Some(device) = turn.config.devices.get(place).filter(|_| scan.term == self.scan.term)
-        else {
-            return;
-        };
-        let bytes = bytes.filter(|bytes| bytes.len() == device.inputs.len());
-        let is_awaited = scan == self.scan && self.ports[place].awaited.take().is_some();
-        if let Some(bytes) = bytes.filter(|_| is_awaited) {
-            self.inputs.as_mut()[device.inputs.clone()].copy_from_slice(bytes);
-            self.answered |= 1 << place;
+    /// Lets the client send what is due, and takes what it has found.
+    pub(super) fn exchange(&mut self, turn: &mut Turn) {
+        let now = turn.now;
+        self.client.advance(now, &mut |place, action| turn.emit(Effect::Field(place, action)));
+        let Some(began) = self.began else { return };
+        while let Some((place, diagnosis)) = self.client.take_diagnosis() {
+            self.port(turn, place).on_diagnosis(diagnosis);
         }
-        self.note(turn, place, if bytes.is_some() { Contact::Good } else { Contact::Failing });
-    }
-
-    fn note(&mut self, turn: &mut Turn, place: usize, contact: Contact) {
-        if self.ports[place].contact.replace(contact) != Some(contact) {
-            turn.report(Event::Contact(place, contact));
+        while let Some((place, scan)) = self.client.take_reading() {
+            let inputs = &mut self.inputs[turn.config.devices[place].inputs.clone()];
+            let (gaps, current) = (self.client.copy_inputs(place, inputs), (self.scan, began));
+            self.port(turn, place).on_reading(scan, gaps, current);
         }
     }
 
     /// Keeps outputs until they may leave, and says whether they are whole.
-    pub(super) fn keep(&mut self, config: &Config, outputs: &[u8]) -> bool {
-        let is_whole = outputs.len() == config.output_bytes();
+    pub(super) fn keep(&mut self, outputs: &[u8]) -> bool {
+        let is_whole = outputs.len() == self.outputs.len();
         if is_whole {
-            self.outputs.as_mut().copy_from_slice(outputs);
+            self.outputs.copy_from_slice(outputs);
         }
         is_whole
     }
 
-    pub(super) fn write(&self, turn: &mut Turn, until: Instant) {
-        let ports = turn.config.devices.iter().zip(&self.ports).enumerate();
-        for (place, (device, port)) in ports.filter(|(_, (device, _))| !device.outputs.is_empty()) {
-            let bytes = &self.outputs.as_ref()[device.outputs.clone()];
+    pub(super) fn write(&mut self, turn: &mut Turn, until: Instant) {
+        let (scan, devices) = (self.scan, turn.config.devices.iter().enumerate());
+        for (place, device) in devices.filter(|(_, device)| device.is_written) {
+            let bytes = &self.outputs[device.outputs.clone()];
             if device.gate.is_empty() {
-                turn.emit(Effect::Write(place, until, bytes));
+                self.client.command(turn.now, place, scan, until, bytes);
+            } else if let Some(stamp) = self.ports[place].stamp {
+                turn.tell_gate(device, Message::Write(device.port, Write { scan, stamp }, bytes));
+                self.port(turn, place).note_write(scan);
             }
-            let Some(stamp) = port.stamp else { continue };
-            let write = Message::Write(Write { scan: self.scan, stamp }, bytes);
-            device.gate.iter().for_each(|&route| turn.emit(Effect::Send(route, write)));
         }
+    }
+
+    /// Lets the last outputs go on until the new deadline of the same authority.
+    pub(super) fn renew(&mut self, until: Instant) {
+        if self.rest.is_none() {
+            self.client.set_deadline(until);
+        }
+    }
+
+    /// Brings the writes to an end, and says whether none is on its way any more or will be sent.
+    /// `authority` is the node's deadline.
+    pub(super) fn rest(&mut self, turn: &mut Turn, authority: Option<Instant>) -> bool {
+        if turn.config.sabotage.breaks(Rule::RestWrites) {
+            return true;
+        }
+        let (now, give_up_at) = (turn.now, authority.unwrap_or(turn.now));
+        let drain_until = Some(give_up_at.min(now + turn.config.cycle / 2));
+        let rest = self.rest.get_or_insert(Rest { drain_until, give_up_at });
+        if rest.drain_until.take_if(|at| *at <= now || !self.client.has_writes(now)).is_some() {
+            self.client.cancel(now);
+        }
+        let (is_draining, is_overdue) = (rest.drain_until.is_some(), rest.give_up_at <= now);
+        if is_overdue && self.client.writing() != 0 {
+            self.release(turn);
+        }
+        self.rest.take_if(|_| !is_draining && self.client.writing() == 0).is_some()
+    }
+
+    pub(super) fn call_rest_off(&mut self) {
+        self.rest = None;
     }
 }

@@ -14,7 +14,7 @@ pub(crate) fn run_controller(
     mut line: Line,
     scribe: &Scribe,
 ) {
-    let mut report = scribe.troubles();
+    let (mut report, mut report_missing) = (scribe.troubles(), scribe.substitutes());
     match line.call(Call::Attach(blueprint.versions)) {
         Some(Answer::Unreadable(version)) => {
             return report(Some(Trouble::State(unreadable(version, blueprint.versions))));
@@ -25,6 +25,8 @@ pub(crate) fn run_controller(
     let mut program = blueprint.start(application);
     while let Some(outcome) = cycle(&mut program, &mut line) {
         let is_fatal = matches!(outcome, Err(Trouble::State(_)));
+        line.latest.explain(program.missing(), outcome.as_ref().err());
+        report_missing(program.missing());
         report(outcome.err());
         if is_fatal {
             return line.detach();

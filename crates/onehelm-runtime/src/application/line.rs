@@ -2,6 +2,7 @@
 
 use crate::lock;
 use crate::queue::{Receiver, Sender, queue};
+use onehelm_controller::{Missing, Trouble};
 use onehelm_core::plant::{Answer, Call, Config, Input, Inputs, Resume, Saved};
 use std::io;
 use std::mem::take;
@@ -15,6 +16,8 @@ struct Tray {
     answer: Option<Answer<'static>>,
     state: Vec<u8>,
     values: Vec<u8>,
+    /// With inputs: [`Inputs::missing`].
+    unread: Vec<u8>,
 }
 
 fn fill(room: &mut Vec<u8>, bytes: &[u8]) -> &'static [u8] {
@@ -27,9 +30,12 @@ fn fill(room: &mut Vec<u8>, bytes: &[u8]) -> &'static [u8] {
 #[derive(Clone, Default)]
 pub(crate) struct Sample {
     pub inputs: Vec<u8>,
-    /// The devices that gave them.
-    pub answered: u8,
+    /// [`Inputs::missing`]
+    pub unread: Vec<u8>,
+    pub missing: Vec<Missing>,
     pub outputs: Vec<u8>,
+    /// Why a controller has given none.
+    pub trouble: Option<Trouble>,
 }
 
 /// Those of the last cycle.
@@ -39,6 +45,14 @@ pub(crate) struct Latest(Arc<Mutex<Sample>>);
 impl Latest {
     pub(crate) fn get(&self) -> Sample {
         lock(&self.0).clone()
+    }
+
+    /// Notes how a cycle has gone, unless somebody is looking: a cycle does not wait for that.
+    pub(super) fn explain(&self, missing: &[Missing], trouble: Option<&Trouble>) {
+        if let Ok(mut latest) = self.0.try_lock() {
+            missing.clone_into(&mut latest.missing);
+            latest.trouble = trouble.cloned();
+        }
     }
 }
 
@@ -61,7 +75,8 @@ pub(crate) struct Counter {
 pub(crate) fn line(config: &Config) -> io::Result<(Line, Counter)> {
     let ((call, called), (answer, answered)) = (queue(4)?, queue(1)?);
     let values = Vec::with_capacity(config.input_bytes().max(config.output_bytes()));
-    let tray = Tray { state: Vec::with_capacity(config.max_state), values, ..Tray::default() };
+    let [state, unread] = [config.max_state, config.input_bytes()].map(Vec::with_capacity);
+    let tray = Tray { state, values, unread, ..Tray::default() };
     Ok((
         Line { calls: call, answers: answered, tray, latest: Latest::default() },
         Counter { calls: called, answers: answer, tray: None },
@@ -84,12 +99,16 @@ impl Line {
         self.tray = self.answers.wait()?;
 
         let answer = match self.tray.answer.take()? {
-            Answer::Cycle(permit, resume, inputs) => {
+            Answer::Cycle(permit, resume, _) => {
                 let state = |resume: Resume| {
                     resume.state.map(|saved| Saved { bytes: &self.tray.state, ..saved })
                 };
                 let resume = resume.map(|resume| Resume { state: state(resume), ..resume });
-                Answer::Cycle(permit, resume, Inputs { bytes: &self.tray.values, ..inputs })
+                Answer::Cycle(
+                    permit,
+                    resume,
+                    Inputs { bytes: &self.tray.values, missing: &self.tray.unread },
+                )
             }
             answer => answer,
         };
@@ -98,7 +117,7 @@ impl Line {
             match (call, answer) {
                 (_, Answer::Cycle(.., inputs)) => {
                     fill(&mut latest.inputs, inputs.bytes);
-                    latest.answered = inputs.answered;
+                    fill(&mut latest.unread, inputs.missing);
                 }
                 (Call::Save(_, outputs), Answer::Permit(permit)) if permit.until.is_some() => {
                     _ = fill(&mut latest.outputs, outputs.unwrap_or_default())
@@ -142,7 +161,7 @@ impl Counter {
 
     pub(crate) fn end_visit(&mut self, Visit(visit): Visit) {
         if let (Some(Call::Save(..)), Some(tray)) = (visit.call, &mut self.tray) {
-            (tray.state, tray.values) = (visit.state, visit.values);
+            (tray.state, tray.values, tray.unread) = (visit.state, visit.values, visit.unread);
         }
         self.hand_back();
     }
@@ -166,7 +185,7 @@ impl Counter {
                     resume,
                     Inputs {
                         bytes: fill(&mut tray.values, inputs.bytes),
-                        answered: inputs.answered,
+                        missing: fill(&mut tray.unread, inputs.missing),
                     },
                 )
             }

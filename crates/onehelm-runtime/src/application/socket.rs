@@ -92,6 +92,7 @@ fn serve(
                 let state = saved.map_or(&[][..], |saved| saved.bytes);
                 answer["state_bytes"] = state.len().into();
                 reply(client, &answer, state)?;
+                line.latest.explain(intake.missing(), None);
             }
             Answer::Permit(permit) => reply(client, &describe(permit), &[])?,
             Answer::Unreadable(_) => unreachable!("only an attach is answered so"),

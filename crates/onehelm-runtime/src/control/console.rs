@@ -1,12 +1,11 @@
 //! How other threads ask things of the real-time ones. They wait for those, never the other way round.
 
+use super::Status;
 use super::snapshot::Snapshot;
-use super::{DeviceStatus, Status};
 use crate::application::Latest;
 use crate::bus::Service;
 use crate::lock;
 use crate::net::Net;
-use crate::plant::Problem;
 use crate::queue::{Receiver, Sender, queue};
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::{Command, Refusal};
@@ -70,8 +69,6 @@ type Visit = Box<dyn Fn(&Console, Option<Keys>, &mut Status) -> Option<()> + Sen
 pub(crate) struct Console {
     pub system: Arc<dyn Roster>,
     pub me: ParticipantId,
-    /// The devices that this process talks to itself.
-    pub devices: Vec<(String, Problem)>,
     pub latest: Latest,
     /// For a master or a slave.
     pub bus: Option<Service>,
@@ -85,7 +82,6 @@ impl Console {
         Self {
             system,
             me,
-            devices: Vec::new(),
             latest: Latest::default(),
             bus: None,
             keys: Mutex::new(keys),
@@ -107,14 +103,6 @@ impl Console {
         let (asker, commands) = exchange()?;
         self.commands = Some(asker);
         Ok(commands)
-    }
-
-    pub(crate) fn device_statuses(&self) -> Vec<DeviceStatus> {
-        let status = |(name, problem): &(String, Problem)| DeviceStatus {
-            name: name.clone(),
-            problem: problem.get(),
-        };
-        self.devices.iter().map(status).collect()
     }
 
     /// This and the others give `None` once the participant is ending.

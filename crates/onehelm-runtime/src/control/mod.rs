@@ -1,16 +1,20 @@
 //! The control socket: one line of JSON in, one line of JSON out.
 
 mod console;
+mod outputs;
 mod server;
 mod snapshot;
 mod status;
 
 pub(crate) use console::{Asker, Commands, Console, Desk, Exchange, consult, exchange};
+pub(crate) use outputs::add_device;
+pub use outputs::{FailingOutput, OutputsStatus, Withheld};
 pub(crate) use server::serve;
-pub(crate) use snapshot::{ExecutiveSnapshot, GateSnapshot, RoleSnapshot, Snapshot, add_paths};
+pub(crate) use snapshot::{RoleSnapshot, Snapshot, add_paths};
 pub use status::{
-    ApplicationStatus, DeviceStatus, GateStatus, PairStatus, PathStatus, PeerStatus, Rejected,
-    ReplicaStatus, SenderStatus, SourceStatus, Status, StreamStatus, Takeover, UnitStatus,
+    ApplicationStatus, DeviceStatus, GateStatus, MissingInput, PairStatus, PathStatus, PeerStatus,
+    Rejected, ReplicaStatus, SenderStatus, SourceStatus, Status, StreamStatus, Takeover,
+    UnitStatus,
 };
 
 use crate::Result;
@@ -29,7 +33,7 @@ use std::time::Duration;
 /// An alarm stands for this long after its last cause.
 pub(crate) const ALARM_LIFE: Span = Span::from_millis(10_000);
 /// Enough for every input and output by name.
-const MAX_LINE: u64 = 1 << 20;
+const MAX_LINE: u64 = 16 << 20;
 /// How long either end waits for the other.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
 

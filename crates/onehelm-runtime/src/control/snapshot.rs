@@ -1,16 +1,12 @@
 //! Copies of the real-time threads' states, which take no allocation to make, and the status that they give.
 
 use super::console::Console;
-use super::{ApplicationStatus, DeviceStatus, GateStatus, PathStatus, Status, Takeover};
-use crate::application::Sample;
+use super::{PathStatus, Status, Takeover};
 use crate::clock;
 use crate::net::{Health, Path, complaint_in_words};
-use crate::plant::GateCounts;
-use onehelm_controller::signals;
 use onehelm_core::link::Channel;
 use onehelm_core::pair::{Member, Node, Reason, Role, Side};
-use onehelm_core::plant::{Contact, Inputs, Outlook};
-use onehelm_core::{Instant, ParticipantId, Term};
+use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::{Roster, System};
 use std::io::ErrorKind;
 
@@ -21,22 +17,6 @@ pub(crate) trait Snapshot: Send + 'static {
 pub(crate) struct RoleSnapshot {
     pub at: Instant,
     pub member: Member,
-    pub health: Health,
-    pub disk_error: Option<ErrorKind>,
-}
-
-pub(crate) struct ExecutiveSnapshot {
-    pub at: Instant,
-    pub outlook: Outlook,
-    pub health: Health,
-    pub cycles: u64,
-}
-
-pub(crate) struct GateSnapshot {
-    pub at: Instant,
-    pub fence: Term,
-    pub is_safe: bool,
-    pub counts: GateCounts,
     pub health: Health,
     pub disk_error: Option<ErrorKind>,
 }
@@ -57,64 +37,6 @@ pub(crate) fn add_paths(system: &dyn Roster, at: Instant, health: &Health, statu
             problem: complaint.or(path.send_error.map(|error| format!("cannot send: {error}"))),
         }
     }));
-}
-
-impl Snapshot for GateSnapshot {
-    fn fill(&self, console: &Console, status: &mut Status) {
-        let GateCounts { passed, deposed, late, .. } = self.counts;
-        (status.role, status.term) = ("gate".into(), self.fence.0);
-        status.gate = Some(GateStatus { safe: self.is_safe, passed, deposed, late });
-        status.disk_error = self.disk_error.map(|error| error.to_string());
-        status.devices = console.device_statuses();
-        add_paths(&*console.system, self.at, &self.health, status);
-    }
-}
-
-impl Snapshot for ExecutiveSnapshot {
-    fn fill(&self, console: &Console, status: &mut Status) {
-        let (Some(application), Outlook { works, replication, serial, state, contacts }) =
-            (console.system.as_pair().and_then(|system| system.application.as_ref()), self.outlook)
-        else {
-            return;
-        };
-        let leads = status.role == Role::Primary.name();
-        let Sample { inputs: bytes, answered, outputs } = console.latest.get();
-        status.application = Some(ApplicationStatus {
-            works,
-            replication: replication.name().into(),
-            why: replication.to_string(),
-            serial,
-            version: state.map(|(version, _)| version),
-            state_bytes: state.map_or(0, |(_, length)| length),
-            cycles: self.cycles,
-            inputs: if leads {
-                signals::inputs(application, Inputs { bytes: &bytes, answered })
-            } else {
-                Default::default()
-            },
-            outputs: if leads {
-                signals::outputs(application, &outputs)
-            } else {
-                Default::default()
-            },
-        });
-        for (device, contact) in application.devices.iter().zip(contacts) {
-            let known = console
-                .devices
-                .iter()
-                .find(|(name, _)| *name == device.name)
-                .and_then(|(_, problem)| problem.get());
-            status.devices.extend(contact.map(|contact| DeviceStatus {
-                name: device.name.clone(),
-                problem: known.or((contact != Contact::Good).then(|| contact.to_string())),
-            }));
-        }
-        if !works && status.role == Role::Waiting.name() {
-            status.reason =
-                Some("it has no application that works, and takes no part without one".into());
-        }
-        add_paths(&*console.system, self.at, &self.health, status);
-    }
 }
 
 impl Snapshot for RoleSnapshot {

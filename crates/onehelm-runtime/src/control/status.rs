@@ -1,5 +1,6 @@
 //! How a participant stands, in the form that `status --json` prints.
 
+use super::OutputsStatus;
 use crate::bus::BusStatus;
 use onehelm_controller::signals::Signals;
 use onehelm_core::link::Rejection;
@@ -43,8 +44,10 @@ pub struct Status {
     pub application: Option<ApplicationStatus>,
     /// For a gate.
     pub gate: Option<GateStatus>,
-    /// A gate's device, or all those of a primary.
+    /// The devices of a gate or a unit, or all those of a primary.
     pub devices: Vec<DeviceStatus>,
+    /// For a primary, a gate or a unit that has outputs.
+    pub outputs: Option<OutputsStatus>,
     /// For a replica.
     pub replica: Option<ReplicaStatus>,
     /// The streams that a replica or a voter gets.
@@ -67,11 +70,16 @@ impl Status {
                 Some(format!("device {}: {}", device.name, device.problem.as_ref()?))
             })
         };
+        let withheld = || {
+            let withheld = self.outputs.as_ref()?.withheld.as_ref()?;
+            Some(format!("there are no outputs: {}", withheld.why))
+        };
         self.reason
             .as_ref()
             .map(|reason| format!("it is {}: {reason}", self.role))
             .or_else(disk)
             .or_else(device)
+            .or_else(withheld)
             .or_else(|| self.alarms.first().cloned())
     }
 
@@ -130,6 +138,20 @@ pub struct ApplicationStatus {
     pub inputs: Signals,
     /// Its last outputs.
     pub outputs: Signals,
+    /// The inputs that its last cycle lacked.
+    #[serde(default)]
+    pub missing: Vec<MissingInput>,
+}
+
+/// An input that has no value of its own.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MissingInput {
+    /// Its name.
+    pub signal: String,
+    /// Why.
+    pub why: String,
+    /// `held` or `replaced`, if its `on_fail` stands in for it.
+    pub substitute: Option<String>,
 }
 
 /// How a replica stands.
@@ -214,12 +236,15 @@ pub struct PairStatus {
 }
 
 /// What a gate has done since it started.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct GateStatus {
-    /// Whether the device has its safe values.
+    /// Whether its devices have confirmed their safe values.
     pub safe: bool,
-    /// Writes passed on to the device.
+    /// Writes that a device has taken.
     pub passed: u64,
+    /// Those of which it has not taken every output.
+    #[serde(default)]
+    pub refused: u64,
     /// Datagrams with a write of a lower term.
     pub deposed: u64,
     /// Datagrams with a write that came too late.

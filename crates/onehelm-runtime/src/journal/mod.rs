@@ -9,7 +9,7 @@ mod replica_events;
 mod unit_events;
 
 pub use bus_events::bus_event_as_json;
-pub use plant_events::{gate_event_as_json, plant_event_as_json};
+pub use plant_events::{device_event_as_json, gate_event_as_json, plant_event_as_json};
 pub use render::event_as_json;
 pub use replica_events::replica_event_as_json;
 pub use unit_events::unit_event_as_json;
@@ -17,11 +17,11 @@ pub use unit_events::unit_event_as_json;
 use crate::lock;
 use crate::queue::{Receiver, Sender, fan_in};
 use crate::{Result, clock, host};
-use onehelm_controller::Trouble;
+use onehelm_controller::{Missing, Trouble};
 use onehelm_core::link::{Channel, Rejection};
 use onehelm_core::pair::Event;
 use onehelm_core::{Instant, ParticipantId, Route};
-use onehelm_core::{bus, plant, quasi, replica};
+use onehelm_core::{bus, field, plant, quasi, replica};
 use onehelm_source::Diagnostic;
 use onehelm_system::Roster;
 use render::Line;
@@ -45,6 +45,8 @@ pub(crate) enum Note {
     Protocol(Event),
     Plant(plant::Event),
     Gate(plant::Notice),
+    /// A unit's device stands otherwise.
+    Device(usize, field::Diagnosis),
     /// With how often it has happened.
     Replica(replica::Event, u64),
     Unit(quasi::Event),
@@ -104,15 +106,45 @@ impl Scribe {
     pub(crate) fn troubles(&self) -> impl FnMut(Option<Trouble>) {
         let mut last = None;
         move |trouble| {
-            let kind = trouble.as_ref().map(std::mem::discriminant);
-            if std::mem::replace(&mut last, kind) != kind {
+            let culprit = trouble.as_ref().and_then(Trouble::culprit).map(String::from);
+            let kind =
+                trouble.as_ref().map(|trouble| (std::mem::discriminant(trouble), culprit.clone()));
+            if std::mem::replace(&mut last, kind.clone()) != kind {
                 let problem = trouble.map(|trouble| trouble.to_string());
                 let words =
                     problem.as_ref().map_or("the controller gives outputs again".into(), |why| {
                         format!("there are no outputs: {why}")
                     });
-                self.remark("controller", serde_json::json!({"problem": problem}), words);
+                self.remark(
+                    "controller",
+                    serde_json::json!({"problem": problem, "culprit": culprit}),
+                    words,
+                );
             }
+        }
+    }
+
+    /// What logs the inputs that `on_fail` stands in for, whenever those change.
+    pub(crate) fn substitutes(&self) -> impl FnMut(&[Missing]) {
+        const MOST_NAMED: usize = 8;
+        let mut last: Vec<String> = Vec::new();
+        move |missing| {
+            let substituted = missing.iter().filter(|input| input.substitute.is_some());
+            if substituted.clone().map(|input| &input.name).eq(&last) {
+                return;
+            }
+            last = substituted.map(|input| input.name.clone()).collect();
+            let more =
+                (last.len() > MOST_NAMED).then(|| format!(" and {} more", last.len() - MOST_NAMED));
+            let words = match &last[..last.len().min(MOST_NAMED)] {
+                [] => "no input is held or replaced any more".into(),
+                names => format!(
+                    "`on_fail` stands in for {}{}",
+                    names.join(", "),
+                    more.unwrap_or_default()
+                ),
+            };
+            self.remark("substitutes", serde_json::json!({"inputs": last}), words);
         }
     }
 

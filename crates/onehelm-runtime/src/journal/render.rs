@@ -2,7 +2,7 @@
 
 use super::Note;
 use super::bus_events::describe_bus;
-use super::plant_events::{describe_gate, describe_plant};
+use super::plant_events::{describe_device, describe_gate, describe_plant};
 use super::replica_events::describe_replica;
 use super::unit_events::describe_unit;
 use crate::clock;
@@ -50,7 +50,8 @@ impl Line {
                 });
                 ("unsent", json!({"error": error}), words)
             }
-            Note::Gate(notice) => describe_gate(notice),
+            Note::Gate(notice) => describe_gate(system.as_pair()?, notice)?,
+            Note::Device(place, diagnosis) => describe_device(&system.devices()[place], diagnosis),
             Note::Remark(described) => *described,
             Note::Started => {
                 let (pid, version) = (std::process::id(), env!("CARGO_PKG_VERSION"));

@@ -4,15 +4,14 @@ use crate::control::Rejected;
 use crate::journal::{Journal, Note};
 use onehelm_core::bus::MAX_SLAVES;
 use onehelm_core::link::{Channel, Profile, Rejection, VERSION};
-use onehelm_core::plant::MAX_DEVICES;
 use onehelm_core::{Instant, MAX_NETWORKS, Route, Span};
-use onehelm_system::Roster;
+use onehelm_system::{MAX_GATE_ROUTES, Roster};
 use std::io::ErrorKind;
 use std::mem::discriminant;
 
-/// A master's, to each slave and over each interlink. A node has fewer, to its peer and to each gate.
-const MAX_ROUTES: usize = MAX_SLAVES + 2;
-const _: () = assert!(MAX_NETWORKS * (1 + MAX_DEVICES) <= MAX_ROUTES);
+/// A node's, to its peer and to each gate. A master has fewer, to each slave and over each interlink.
+const MAX_ROUTES: usize = MAX_NETWORKS + MAX_GATE_ROUTES;
+const _: () = assert!(MAX_SLAVES + 2 <= MAX_ROUTES);
 const SURVEY_INTERVAL: Span = Span::from_millis(200);
 /// A complaint lapses if nothing more has given cause for it in this time.
 const COMPLAINT_LIFE: Span = Span::from_millis(3_000);

@@ -1,15 +1,17 @@
 //! The real-time loop of a node's executive.
 
-use super::device::{DeviceEnd, Order};
 use super::liaison::ExecutiveEnd;
+use super::status::ExecutiveSnapshot;
 use crate::application::Counter;
 use crate::clock;
-use crate::control::{Desk, ExecutiveSnapshot};
+use crate::control::Desk;
+use crate::field::Links;
 use crate::journal::{Journal, Note};
 use crate::net::{BATCH, Buffer, Net, Received};
 use crate::reactor::Reactor;
 use onehelm_core::Actor;
-use onehelm_core::plant::{Config, Effect, Event, Executive, Input, Job, Message};
+use onehelm_core::plant::{Config, Effect, Event, Executive, Input, Message};
+use onehelm_system::Heap;
 use std::io;
 use std::os::fd::AsFd;
 
@@ -18,20 +20,20 @@ enum Source {
     Node,
     Application,
     Desk,
-    Device(usize),
+    Field,
     Inlet(usize),
 }
 
 pub(crate) struct ExecutiveDriver {
     pub config: Config,
-    pub executive: Executive<Vec<u8>>,
+    pub executive: Executive<Heap>,
     pub net: Net,
     pub journal: Journal,
     pub desk: Desk<ExecutiveSnapshot>,
     pub node: ExecutiveEnd,
     pub counter: Counter,
-    /// By their places. One behind a gate has none.
-    pub devices: Vec<Option<DeviceEnd>>,
+    /// To the devices that have no gate.
+    pub links: Links,
     /// Cycles whose outputs have left this process.
     pub cycles: u64,
 }
@@ -43,17 +45,17 @@ impl ExecutiveDriver {
             (Source::Node, self.node.words.as_fd()),
             (Source::Application, self.counter.as_fd()),
             (Source::Desk, self.desk.as_fd()),
+            (Source::Field, self.links.as_fd()),
         ];
-        let devices = self.devices.iter().enumerate().filter_map(|(place, device)| {
-            Some((Source::Device(place), device.as_ref()?.reports.as_fd()))
-        });
-        let mut reactor =
-            Reactor::new(fixed.into_iter().chain(devices).chain(self.net.inlets(Source::Inlet)))?;
+        let mut reactor = Reactor::new(fixed.into_iter().chain(self.net.inlets(Source::Inlet)))?;
         while !self.node.words.is_closed() {
-            for source in reactor.wait(self.net.deadline(self.executive.deadline()))? {
+            let deadline = self.net.deadline(self.links.deadline(self.executive.deadline()));
+            for source in reactor.wait(deadline)? {
                 self.attend(source);
             }
-            if self.executive.deadline().is_some_and(|deadline| deadline <= clock::now()) {
+            let is_due = self.executive.deadline().is_some_and(|deadline| deadline <= clock::now());
+            self.take_events(is_due);
+            if is_due {
                 self.step(Input::Timer);
             }
             self.net.survey(clock::now(), &mut self.journal);
@@ -80,20 +82,22 @@ impl ExecutiveDriver {
                     self.desk.answer(ExecutiveSnapshot {
                         at: clock::now(),
                         outlook,
+                        devices: self.executive.devices().collect(),
                         health,
                         cycles: self.cycles,
                     });
                 }
             }
-            Source::Device(place) => {
-                while let Some((scan, inputs)) =
-                    self.devices[place].as_mut().and_then(|device| device.reports.take())
-                {
-                    scan.into_iter()
-                        .for_each(|scan| self.step(Input::Read(place, scan, inputs.as_deref())));
-                }
-            }
+            Source::Field => self.take_events(true),
             Source::Inlet(inlet) => self.drain(inlet),
+        }
+    }
+
+    fn take_events(&mut self, looks: bool) {
+        for connection in self.links.take_ready(looks) {
+            if let Some(event) = self.links.event(connection, &mut [0; _]) {
+                self.step(Input::Field(connection, event));
+            }
         }
     }
 
@@ -121,25 +125,11 @@ impl ExecutiveDriver {
     }
 
     fn handle(&mut self, input: Input) {
-        let (Self { config, executive, net, journal, node, counter, devices, cycles, .. }, now) =
+        let (Self { config, executive, net, journal, node, counter, links, cycles, .. }, now) =
             (self, clock::now());
-        let mut order = |place: usize, order| {
-            devices[place]
-                .iter_mut()
-                .for_each(|device| _ = device.orders.send(Order::clone(&order)))
-        };
         executive.handle_into(config, now, input, &mut |effect| match effect {
             Effect::Send(to, message) => net.send_soon(to, |datagram| message.put(datagram)),
-            Effect::Read(place, scan) => {
-                order(place, Order { job: Job::Read, scan: Some(scan), until: None })
-            }
-            Effect::Write(place, until, outputs) => {
-                let job = Job::Write(
-                    Default::default(),
-                    outputs.try_into().expect("the file allows no more outputs"),
-                );
-                order(place, Order { job, scan: None, until: Some(until) });
-            }
+            Effect::Field(connection, action) => links.carry_out(connection, action),
             Effect::Tell(command) => {
                 assert!(node.commands.send(command), "the node takes no commands")
             }

@@ -2,42 +2,22 @@
 
 use crate::followers::Subscription;
 use crate::queue::{Receiver, Sender, queue};
-use onehelm_core::pair::{Command, Seat};
-use onehelm_core::plant::{Input, Yield};
+use onehelm_core::pair::Command;
+use onehelm_core::plant::{Dispatcher, Word};
 use std::io;
 
 const CAPACITY: usize = 256;
 
-/// From the node to its executive.
-#[derive(Clone, Copy)]
-pub(crate) enum Word {
-    Seat(Seat),
-    Excused,
-    Yield(Yield),
-    Refused,
-}
-
-impl From<Seat> for Word {
-    fn from(seat: Seat) -> Self {
-        Self::Seat(seat)
-    }
-}
-
-impl From<Word> for Input<'_> {
-    fn from(word: Word) -> Self {
-        match word {
-            Word::Seat(seat) => Self::Seat(seat),
-            Word::Excused => Self::Excused,
-            Word::Yield(purpose) => Self::Yield(purpose),
-            Word::Refused => Self::SwitchoverRefused,
-        }
-    }
-}
-
 pub(crate) struct NodeEnd {
-    words: Subscription<Word>,
+    pub dispatcher: Dispatcher,
+    pub words: Words,
     pub commands: Receiver<Command>,
-    has_lost_a_word: bool,
+}
+
+/// From the node to its executive.
+pub(crate) struct Words {
+    queue: Subscription<Word>,
+    has_lost_one: bool,
 }
 
 pub(crate) struct ExecutiveEnd {
@@ -47,23 +27,25 @@ pub(crate) struct ExecutiveEnd {
 
 pub(crate) fn liaison() -> io::Result<(NodeEnd, ExecutiveEnd)> {
     let ((say, words), (tell, commands)) = (queue(CAPACITY)?, queue(CAPACITY)?);
+    let said = Words { queue: Subscription::new(say), has_lost_one: false };
     Ok((
-        NodeEnd { words: Subscription::new(say), commands, has_lost_a_word: false },
+        NodeEnd { dispatcher: Dispatcher::default(), words: said, commands },
         ExecutiveEnd { words, commands: tell },
     ))
 }
 
+impl Words {
+    pub(crate) fn send(&mut self, word: Word) {
+        self.has_lost_one |= !match word {
+            Word::Seat(seat) => self.queue.post(seat),
+            _ => self.queue.sender.send(word),
+        };
+    }
+}
+
 impl NodeEnd {
-    pub(crate) fn show(&mut self, seat: Seat) {
-        self.has_lost_a_word |= !self.words.post(seat);
-    }
-
-    pub(crate) fn tell(&mut self, word: Word) {
-        self.has_lost_a_word |= !self.words.sender.send(word);
-    }
-
     /// The node must then end, since nothing watches its application any more.
     pub(crate) fn is_broken(&self) -> bool {
-        self.has_lost_a_word || self.commands.is_closed()
+        self.words.has_lost_one || self.commands.is_closed()
     }
 }

@@ -1,15 +1,10 @@
-//! The plant's side of a participant: a node's executive, a gate, and the devices behind either.
+//! The plant's side of a participant of a pair: a node's executive, or a gate.
 
-mod device;
 mod executive;
 mod gate;
 mod liaison;
-mod modbus;
-#[cfg(test)]
-mod modbus_tests;
+mod status;
 
-pub(crate) use device::{DeviceEnd, Order, Problem};
 pub(crate) use executive::ExecutiveDriver;
-pub(crate) use gate::{GateCounts, GateDriver};
-pub(crate) use liaison::{NodeEnd, Word, liaison};
-pub(crate) use modbus::is_reply as is_modbus_reply;
+pub(crate) use gate::GateDriver;
+pub(crate) use liaison::{NodeEnd, liaison};

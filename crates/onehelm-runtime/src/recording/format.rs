@@ -6,7 +6,8 @@ use onehelm_core::{Instant, ParticipantId};
 
 /// It stands before every checkpoint, so that a reader can find the next after any damage.
 pub(super) const MAGIC: &[u8] = b"1HLMrec";
-pub(super) const VERSION: u8 = 1;
+/// Version 1 has the same frames. Its nodes did not ask the witnesses for lost terms.
+pub(super) const VERSION: u8 = 2;
 /// More than the largest state needs.
 const MAX_BODY: usize = 512;
 
@@ -25,6 +26,8 @@ pub enum Entry {
 /// Enough to begin a replay.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Checkpoint {
+    /// That of the recording, from here to the next checkpoint.
+    pub version: u8,
     /// Whose recording it is.
     pub me: ParticipantId,
     /// The digest of the settings that it ran with.
@@ -38,7 +41,7 @@ pub struct Checkpoint {
 impl Wire for Entry {
     fn put(&self, bytes: &mut Sink) {
         match self {
-            Self::Checkpoint(Checkpoint { me, settings, is_continuous, member }) => {
+            Self::Checkpoint(Checkpoint { me, settings, is_continuous, member, version: _ }) => {
                 0u8.put(bytes);
                 me.put(bytes);
                 settings.put(bytes);
@@ -61,6 +64,7 @@ impl Wire for Entry {
     fn take(bytes: &mut &[u8]) -> Option<Self> {
         Some(match u8::take(bytes)? {
             0 => Self::Checkpoint(Checkpoint {
+                version: VERSION,
                 me: Wire::take(bytes)?,
                 settings: Wire::take(bytes)?,
                 is_continuous: Wire::take(bytes)?,
@@ -83,8 +87,8 @@ impl Entry {
 
     pub(super) fn append_frame(&self, out: &mut Vec<u8>) {
         let body = self.body();
-        if let Self::Checkpoint(_) = self {
-            out.extend(MAGIC.iter().chain(&[VERSION]));
+        if let Self::Checkpoint(checkpoint) = self {
+            out.extend(MAGIC.iter().chain([&checkpoint.version]));
         }
         out.extend((body.len() as u16).to_be_bytes());
         out.extend(&body);
@@ -93,14 +97,20 @@ impl Entry {
 
     /// The entry at the front, and what follows it.
     pub(super) fn take_frame(bytes: &[u8]) -> Option<(Self, &[u8])> {
-        let marked = bytes.strip_prefix(MAGIC).and_then(|rest| rest.strip_prefix(&[VERSION]));
-        let (length, rest) = marked.unwrap_or(bytes).split_first_chunk()?;
+        let (version, frame) = match bytes.strip_prefix(MAGIC) {
+            Some(&[version @ 1..=VERSION, ref frame @ ..]) => (version, frame),
+            _ => (VERSION, bytes),
+        };
+        let (length, rest) = frame.split_first_chunk()?;
         let length =
             Some(usize::from(u16::from_be_bytes(*length))).filter(|&length| length <= MAX_BODY)?;
         let (body, rest) = rest.split_at_checked(length)?;
         let (checksum, rest) = rest.split_first_chunk()?;
-        let entry = Self::from_bytes(body)
+        let mut entry = Self::from_bytes(body)
             .filter(|_| u32::from_be_bytes(*checksum) == crc32fast::hash(body))?;
+        if let Self::Checkpoint(checkpoint) = &mut entry {
+            checkpoint.version = version;
+        }
         Some((entry, rest))
     }
 }

@@ -42,9 +42,10 @@ impl Playback {
 
 fn check_start(path: &Path, start: &[u8]) -> Result<()> {
     match start.strip_prefix(MAGIC) {
-        Some([VERSION]) => Ok(()),
+        Some([1..=VERSION]) => Ok(()),
         Some([other]) => {
-            let cause = format!("this onehelm reads recordings of version {VERSION}, not {other}");
+            let cause =
+                format!("this onehelm reads recordings up to version {VERSION}, not {other}");
             Err(Diagnostic::error(cause).fix("use the onehelm that wrote it, or a later one"))
         }
         _ if MAGIC.starts_with(start) => Ok(()),

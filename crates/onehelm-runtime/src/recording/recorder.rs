@@ -1,5 +1,6 @@
 //! The real-time thread's end of a recording. It only copies values into a ring.
 
+use super::format::VERSION;
 use super::{Checkpoint, Entry, Tape};
 use crate::host;
 use onehelm_core::pair::{Effect, Input, Member};
@@ -53,8 +54,13 @@ impl Recorder {
     pub(crate) fn before_step(&mut self, member: &Member) {
         if self.steps_since_checkpoint.is_none_or(|steps| steps == STEPS_PER_CHECKPOINT) {
             let (is_continuous, member) = (self.steps_since_checkpoint.is_some(), member.clone());
-            let checkpoint =
-                Checkpoint { me: self.me, settings: self.settings, is_continuous, member };
+            let checkpoint = Checkpoint {
+                version: VERSION,
+                me: self.me,
+                settings: self.settings,
+                is_continuous,
+                member,
+            };
             self.steps_since_checkpoint =
                 self.ring.push(Entry::Checkpoint(checkpoint)).ok().map(|()| 0);
         }

@@ -41,6 +41,21 @@ pub struct Options {
     pub controller: Option<Blueprint>,
 }
 
+/// How a participant has stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    /// As it should.
+    Orderly,
+    /// A device has not confirmed all its safe values.
+    Unsafe,
+}
+
+impl End {
+    fn safe_if(is_safe: bool) -> Self {
+        if is_safe { Self::Orderly } else { Self::Unsafe }
+    }
+}
+
 /// Runs a participant on the calling thread until SIGTERM or SIGINT has made it hand over.
 ///
 /// `warn` is given anything doubtful that turns up before the start.
@@ -49,7 +64,7 @@ pub fn run(
     me: ParticipantId,
     options: &Options,
     warn: impl Fn(&Diagnostic),
-) -> Result<()> {
+) -> Result<End> {
     if options.record.is_some() && system.roster().as_pair().is_none() {
         return Err(Diagnostic::error("`--record` is only for a pair").fix("leave it out"));
     }
@@ -72,11 +87,11 @@ pub fn run(
             (AnySystem::Pair(system), terms) => {
                 launch.run_in_pair(system, terms.expect("they are open"), [journal, executive])
             }
-            (AnySystem::Replicas(system), _) => {
-                launch.run_among_replicas(&Arc::from(system.clone()), journal)
-            }
+            (AnySystem::Replicas(system), _) => launch
+                .run_among_replicas(&Arc::from(system.clone()), journal)
+                .map(|()| End::Orderly),
             (AnySystem::Quasi(system), _) => launch.run_unit(system, journal),
-            (AnySystem::Bus(bus), _) => launch.run_on_bus(bus, journal),
+            (AnySystem::Bus(bus), _) => launch.run_on_bus(bus, journal).map(|()| End::Orderly),
         }
     })
 }
@@ -86,8 +101,8 @@ fn launch(
     (me, keys): (ParticipantId, Keys),
     options: &Options,
     warn: &dyn Fn(&Diagnostic),
-    run: impl FnOnce(Launch, [Journal; 2]) -> Result<()>,
-) -> Result<()> {
+    run: impl FnOnce(Launch, [Journal; 2]) -> Result<End>,
+) -> Result<End> {
     let events = options.events.as_deref().map(journal::open_event_log).transpose()?;
     let web =
         options.http.map(web::listen).transpose()?.map(|listener| (listener, Recent::default()));
@@ -135,11 +150,11 @@ struct Launch<'a> {
 }
 
 impl Launch<'_> {
-    fn go_live(
+    fn go_live<T>(
         self,
         line: Option<Line>,
-        drive: impl FnOnce(&UnixStream) -> io::Result<()>,
-    ) -> Result<()> {
+        drive: impl FnOnce(&UnixStream) -> io::Result<T>,
+    ) -> Result<T> {
         let console = Arc::new(self.console);
         let _socket = control::serve(&console, line).map_err(cannot_run)?;
         if let Some((listener, recent)) = self.web {

@@ -1,11 +1,12 @@
 //! Starts a node, a witness or a gate.
 
-use super::{Launch, Options, cannot_run};
+use super::{End, Launch, Options, cannot_run};
 use crate::application::{self, Line};
+use crate::field::Links;
 use crate::followers::Bulletin;
 use crate::journal::Journal;
 use crate::net::Net;
-use crate::plant::{DeviceEnd, ExecutiveDriver, GateDriver, NodeEnd, liaison};
+use crate::plant::{ExecutiveDriver, GateDriver, NodeEnd, liaison};
 use crate::recording::{Recorder, Tape};
 use crate::roles::{Driver, Surroundings};
 use crate::store::{Store, TermFile};
@@ -15,7 +16,7 @@ use onehelm_core::pair::{Arbitration, Side};
 use onehelm_core::plant::{Executive, Gate};
 use onehelm_core::{ParticipantId, StoredTerms};
 use onehelm_source::Diagnostic;
-use onehelm_system::{Application, Device, Roster, System};
+use onehelm_system::{Application, Roster, System};
 use std::io;
 use std::sync::Arc;
 
@@ -25,18 +26,13 @@ impl Launch<'_> {
         system: &System,
         (terms, stored): (TermFile, StoredTerms),
         [journal, executive]: [Journal; 2],
-    ) -> Result<()> {
+    ) -> Result<End> {
         let (store, store_thread) = Store::start(terms).map_err(cannot_run)?;
         self.helpers.push(store_thread);
         match system.application.as_ref().zip(system.gate(self.identity.me)) {
             Some((application, gate)) => {
                 drop(executive);
-                self.run_gate(
-                    &gate.config,
-                    &application.devices[gate.device],
-                    (store, stored),
-                    journal,
-                )
+                self.run_gate(application, gate, (store, stored), journal)
             }
             None => self.run_member(system, (store, stored), [journal, executive]),
         }
@@ -47,7 +43,7 @@ impl Launch<'_> {
         system: &System,
         (store, stored): (Store, StoredTerms),
         [journal, second_journal]: [Journal; 2],
-    ) -> Result<()> {
+    ) -> Result<End> {
         let (me, boot) = (self.identity.me, self.identity.boot);
         let tape = self
             .options
@@ -76,7 +72,9 @@ impl Launch<'_> {
         let around =
             Surroundings { net, store, journal, desk, commands, recorder, bulletin, executive };
         self.go_live(line.flatten(), |signals| {
-            Driver::start(&system.pair, (me, boot, stored), around).run(signals)
+            Driver::start(&system.pair, (me, boot, stored), around)
+                .run(signals)
+                .map(|()| End::Orderly)
         })
     }
 
@@ -93,13 +91,8 @@ impl Launch<'_> {
         let start = || {
             let ((node_end, node), (line, counter)) = (liaison()?, application::line(&config)?);
             self.console.latest = line.latest.clone();
-            let devices = application.devices.iter().zip(&config.devices);
-            let devices = devices
-                .map(|(device, way)| {
-                    way.gate.is_empty().then(|| self.start_device(device)).transpose()
-                })
-                .collect::<io::Result<_>>()?;
-            let executive = Executive::new(&config, side, self.identity.boot, |size| vec![0; size]);
+            let executive =
+                Executive::new(&config, side, self.identity.boot, application.plans.client());
             let driver = Box::new(ExecutiveDriver {
                 config,
                 executive,
@@ -108,7 +101,7 @@ impl Launch<'_> {
                 desk: self.console.add_desk()?,
                 node,
                 counter,
-                devices,
+                links: Links::new(&application.devices, &application.plans)?,
                 cycles: 0,
             });
             // If it fails, the node finds its queue closed, and ends.
@@ -130,29 +123,19 @@ impl Launch<'_> {
         start().map_err(cannot_run)
     }
 
-    fn start_device(&mut self, device: &Device) -> io::Result<DeviceEnd> {
-        let (end, problem) = DeviceEnd::start(
-            device,
-            host::below(self.system.site().scheduling, 1),
-            self.scribe.clone(),
-        )?;
-        self.console.devices.push((device.name.clone(), problem));
-        Ok(end)
-    }
-
     fn run_gate(
         mut self,
-        config: &onehelm_core::plant::GateConfig,
-        device: &Device,
+        application: &Application,
+        onehelm_system::Gate { config, plans, .. }: &onehelm_system::Gate,
         (store, stored): (Store, StoredTerms),
         journal: Journal,
-    ) -> Result<()> {
+    ) -> Result<End> {
         let net = Net::open(&**self.system, Channel::Plant, &self.identity, self.warn)?;
-        let (desk, device) = (
+        let (desk, links) = (
             self.console.add_desk().map_err(cannot_run)?,
-            self.start_device(device).map_err(cannot_run)?,
+            Links::new(&application.devices, plans).map_err(cannot_run)?,
         );
-        let gate = Gate::new(config, clock::now(), self.identity.boot, stored);
+        let gate = Gate::new(config, clock::now(), (self.identity.boot, stored), plans.client());
         let driver = GateDriver {
             config,
             gate,
@@ -160,11 +143,11 @@ impl Launch<'_> {
             store,
             journal,
             desk,
-            device,
+            links,
             counts: Default::default(),
-            stopped: false,
+            stopped: None,
         };
-        self.go_live(None, |signals| driver.run(signals))
+        self.go_live(None, |signals| driver.run(signals).map(End::safe_if))
     }
 }
 

@@ -4,14 +4,13 @@ use super::UnitSnapshot;
 use super::status::Counts;
 use crate::clock;
 use crate::control::{Commands, Desk};
+use crate::field::Links;
 use crate::journal::{Journal, Note};
 use crate::net::{Buffer, Net, Received};
-use crate::plant::{DeviceEnd, Order};
 use crate::reactor::Reactor;
-use onehelm_controller::Station;
+use onehelm_controller::{Station, UnitIo};
 use onehelm_core::pair::{Command, Refusal};
-use onehelm_core::plant::{self, Job, Scan};
-use onehelm_core::quasi::{Effect, Event, Input, Message, Role, Signal, Values};
+use onehelm_core::quasi::{Effect, Event, Input, Message, Role, Values};
 use onehelm_core::wire::Wire;
 use onehelm_core::{Actor, Instant, NetworkId, ParticipantId, Route, Span};
 use onehelm_system::quasi::{Origin, Unit};
@@ -29,15 +28,15 @@ enum Source {
     Signal,
     Desk,
     Commands,
-    /// Any socket. All are read in each round.
+    /// Any socket, to a unit or a device. All are read in each round.
     Socket,
 }
 
 /// What a driver is put together from.
 pub(crate) struct Parts {
     pub net: Net,
-    /// By the place of the device, for those that it reads or drives.
-    pub devices: Vec<Option<DeviceEnd>>,
+    /// To the devices that it reads or drives. In a lab they stay unused, since that stands in for the devices.
+    pub links: Links,
     pub journal: Journal,
     pub desk: Desk<UnitSnapshot>,
     pub commands: Commands,
@@ -48,12 +47,14 @@ pub(crate) struct Driver<'a> {
     system: &'a Quasi,
     settings: &'a Unit,
     station: Station,
+    io: UnitIo,
     parts: Parts,
     /// Those who read it, or else the lab.
     readers: Vec<Route>,
     output: Option<Values>,
     counts: Counts,
     overrun_logged: Option<Instant>,
+    is_stopping: bool,
 }
 
 impl<'a> Driver<'a> {
@@ -70,20 +71,24 @@ impl<'a> Driver<'a> {
             system,
             settings,
             station: Station::new(settings, clock::now()),
+            io: UnitIo::new(&system.devices, settings),
             parts,
             readers,
             output: None,
             counts: Counts::default(),
             overrun_logged: None,
+            is_stopping: false,
         }
     }
 
-    pub(crate) fn run(mut self, mut signals: &UnixStream) -> io::Result<()> {
-        let Parts { net, desk, commands, journal, .. } = &mut self.parts;
+    /// Says whether its device, if it drives one, has confirmed the safe values.
+    pub(crate) fn run(mut self, mut signals: &UnixStream) -> io::Result<bool> {
+        let Parts { net, links, desk, commands, journal, .. } = &mut self.parts;
         let fixed = [
             (Source::Signal, signals.as_fd()),
             (Source::Desk, desk.as_fd()),
             (Source::Commands, commands.incoming.as_fd()),
+            (Source::Socket, links.as_fd()),
         ];
         let (inlets, mut reactor) = (
             net.inlets(drop).count(),
@@ -92,20 +97,35 @@ impl<'a> Driver<'a> {
         journal.note(clock::now(), Note::Started);
         journal.note(clock::now(), Note::Unit(Event::Role(Role::Waiting)));
         loop {
-            let ready = reactor.wait(self.parts.net.deadline(self.station.unit.deadline()))?;
+            let ready = reactor.wait(self.deadline())?;
             (0..inlets).for_each(|inlet| self.drain(inlet));
-            (0..self.parts.devices.len()).for_each(|device| self.collect(device));
-            self.step(Input::Timer);
+            self.serve_devices();
+            if !self.is_stopping {
+                self.step(Input::Timer);
+            }
             for source in ready {
                 match source {
-                    Source::Signal if signals.read(&mut [0]).is_ok() => return self.stop(),
+                    Source::Signal if signals.read(&mut [0]).is_ok() => {
+                        if !self.stop() {
+                            return Ok(self.end(false));
+                        }
+                    }
                     Source::Desk => self.answer(),
                     Source::Commands => self.obey(),
                     Source::Signal | Source::Socket => {}
                 }
             }
             self.parts.net.survey(clock::now(), &mut self.parts.journal);
+            if let Some(is_safe) = self.io.client.has_stopped() {
+                return Ok(self.end(is_safe));
+            }
         }
+    }
+
+    fn deadline(&self) -> Instant {
+        let tick = self.station.unit.deadline().filter(|_| !self.is_stopping);
+        let own = tick.into_iter().chain(self.io.client.deadline()).min();
+        self.parts.net.deadline(self.parts.links.deadline(own))
     }
 
     fn place_of(&self, origin: Origin) -> Option<u8> {
@@ -135,21 +155,26 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// A read that has failed is like a datagram that is lost.
-    fn collect(&mut self, device: usize) {
-        while let Some((scan, bytes)) =
-            self.parts.devices[device].as_mut().and_then(|end| end.reports.take())
-        {
-            if let (None, Some(bytes), Some(place)) =
-                (scan, bytes, self.place_of(Origin::Device(device)))
-            {
-                let values = self.system.devices[device]
-                    .inputs
-                    .iter()
-                    .map(|point| Signal::from(point.read(&bytes)))
-                    .collect();
-                self.step(Input::Heard(place, Some(values)));
+    fn serve_devices(&mut self) {
+        let (links, client, now) = (&mut self.parts.links, &mut self.io.client, clock::now());
+        for connection in links.take_ready(true) {
+            if let Some(event) = links.event(connection, &mut [0; _]) {
+                client.handle(clock::now(), connection, event);
             }
+        }
+        client.on_timer(now, &mut |connection, action| links.carry_out(connection, action));
+        self.advance_devices();
+    }
+
+    fn advance_devices(&mut self) {
+        let (links, now) = (&mut self.parts.links, clock::now());
+        self.io.client.advance(now, &mut |connection, action| links.carry_out(connection, action));
+        while let Some((place, diagnosis)) = self.io.client.take_diagnosis() {
+            self.parts.journal.note(now, Note::Device(place, diagnosis));
+        }
+        while let Some((source, values)) = self.io.take_values(&self.system.devices, self.settings)
+        {
+            self.step(Input::Heard(source, Some(values)));
         }
     }
 
@@ -160,6 +185,7 @@ impl<'a> Driver<'a> {
                 at: clock::now(),
                 unit,
                 output,
+                devices: self.io.diagnoses().collect(),
                 health: self.parts.net.health,
                 counts: self.counts,
             });
@@ -185,8 +211,12 @@ impl<'a> Driver<'a> {
         for effect in effects {
             match effect {
                 Effect::Publish(values) => {
-                    self.publish(values, now);
-                    self.ask_devices();
+                    if !self.parts.is_in_lab {
+                        self.io.write(&self.system.devices, self.settings, now, values.as_ref());
+                        self.io.read(self.settings);
+                    }
+                    self.publish(values);
+                    self.advance_devices();
                 }
                 Effect::Event(event) => self.note(now, event),
                 Effect::Compute => {}
@@ -206,63 +236,29 @@ impl<'a> Driver<'a> {
         self.parts.journal.note(now, Note::Unit(event));
     }
 
-    fn publish(&mut self, values: Option<Values>, now: Instant) {
+    fn publish(&mut self, values: Option<Values>) {
         let message = Message::Latest(self.station.unit.role(), values.clone());
         self.readers
             .iter()
             .for_each(|&reader| self.parts.net.send(reader, |datagram| message.put(datagram)));
-        if let Some((device, places)) = &self.settings.drives {
-            let write =
-                |values: &Values| {
-                    let device = &self.system.devices[*device];
-                    let mut bytes: plant::Values =
-                        std::iter::repeat_n(0, device.output_bytes()).collect();
-                    device.outputs.iter().zip(places).for_each(|(point, &place)| {
-                        point.write(values[place].number(), &mut bytes)
-                    });
-                    Job::Write(Scan::default(), bytes)
-                };
-            // Values that are a period old by the time that they could leave have been replaced.
-            let until = values.as_ref().map(|_| now + self.settings.config.longest());
-            self.order(
-                *device,
-                Order {
-                    job: values.as_ref().map_or(Job::MakeSafe, write),
-                    scan: Some(Scan::default()),
-                    until,
-                },
-            );
-        }
         (self.output, self.counts.ticks) = (values, self.counts.ticks + 1);
     }
 
-    fn ask_devices(&mut self) {
-        for origin in &self.settings.from {
-            if let Origin::Device(device) = *origin {
-                self.order(device, Order { job: Job::Read, scan: None, until: None });
-            }
+    /// Its readers learn at once that it has no values, and its device gets the safe ones. Says
+    /// whether to wait for that, which a second signal ends.
+    fn stop(&mut self) -> bool {
+        if std::mem::replace(&mut self.is_stopping, true) {
+            return false;
         }
+        self.publish(None);
+        let driven = self.settings.drives.as_ref().filter(|_| !self.parts.is_in_lab);
+        self.io.stop(self.settings, clock::now(), driven.map(|(place, _)| *place));
+        self.advance_devices();
+        true
     }
 
-    fn order(&mut self, device: usize, order: Order) {
-        if let Some(end) = &mut self.parts.devices[device] {
-            end.orders.send(order);
-        }
-    }
-
-    /// Its readers learn at once that it has no values, and its device gets the safe ones.
-    fn stop(mut self) -> io::Result<()> {
-        let last = Some(Scan { number: 1, ..Scan::default() });
-        self.publish(None, clock::now());
-        if let Some(&(device, _)) = self.settings.drives.as_ref()
-            && let Some(end) = &mut self.parts.devices[device]
-        {
-            end.orders.send(Order { job: Job::MakeSafe, scan: last, until: None });
-            let patience = std::time::Duration::from(self.system.devices[device].timeout)
-                + std::time::Duration::from_secs(1);
-            while end.reports.wait_at_most(Some(patience)).is_some_and(|(scan, _)| scan != last) {}
-        }
+    fn end(&mut self, is_safe: bool) -> bool {
         self.parts.journal.note(clock::now(), Note::Stopped);
-        Ok(())
+        is_safe
     }
 }

@@ -1,12 +1,15 @@
 //! A copy of a unit's state, and the status that it gives.
 
 use crate::control::{
-    ALARM_LIFE, Console, PairStatus, Snapshot, SourceStatus, Status, UnitStatus, add_paths,
+    ALARM_LIFE, Console, PairStatus, Snapshot, SourceStatus, Status, UnitStatus, Withheld,
+    add_device, add_paths,
 };
 use crate::net::Health;
 use onehelm_controller::signals::{self, Signals};
 use onehelm_core::Instant;
-use onehelm_core::quasi::{Event, Role, Unit, Values};
+use onehelm_core::field::Diagnosis;
+use onehelm_core::plant::DeviceView;
+use onehelm_core::quasi::{Event, MAX_SOURCES, Role, Unit, Values};
 use onehelm_system::quasi::Origin;
 
 #[derive(Clone, Copy, Default)]
@@ -20,6 +23,8 @@ pub(crate) struct UnitSnapshot {
     pub(super) at: Instant,
     pub(super) unit: Unit,
     pub(super) output: Option<Values>,
+    /// Each with its place in the system.
+    pub(super) devices: heapless::Vec<(usize, Diagnosis), { MAX_SOURCES + 1 }>,
     pub(super) health: Health,
     pub(super) counts: Counts,
 }
@@ -51,7 +56,14 @@ impl Snapshot for UnitSnapshot {
             .map(|pair| system.describe(me, Event::Disagrees(pair, None)))
             .chain(overrun)
             .collect();
-        status.devices = console.device_statuses();
+        for &(place, diagnosis) in &self.devices {
+            let is_driven = settings.drives.as_ref().is_some_and(|(driven, _)| *driven == place);
+            let view = DeviceView { contact: None, diagnosis };
+            add_device(&system.devices[place], &view, is_driven, status);
+        }
+        if let Some(outputs) = status.outputs.as_mut().filter(|_| self.output.is_none()) {
+            outputs.withhold(Withheld { why: system.reason(me, role), culprit: None });
+        }
         status.unit = Some(UnitStatus {
             ticks: self.counts.ticks,
             overruns: self.counts.overruns,

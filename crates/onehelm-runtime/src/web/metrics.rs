@@ -1,7 +1,7 @@
 //! A status in Prometheus's text format.
 
 use crate::bus::BusStatus;
-use crate::control::{Status, UnitStatus};
+use crate::control::{OutputsStatus, Status, UnitStatus};
 use onehelm_controller::signals::Signals;
 use onehelm_core::pair::Role;
 use onehelm_core::{bus, quasi, replica};
@@ -24,9 +24,13 @@ impl Metrics<'_> {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         let mut head = format!("# HELP onehelm_{name} {help}\n# TYPE onehelm_{name} {kind}\n");
         for (labels, value) in samples {
-            // Every value is a name from the system file or one of ours, so none has anything to escape.
-            let labels: String =
-                labels.iter().map(|(label, value)| format!(",{label}=\"{value}\"")).collect();
+            // The name of a property can be any text.
+            let escape =
+                |value: &str| value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+            let labels: String = labels
+                .iter()
+                .map(|(label, value)| format!(",{label}=\"{}\"", escape(value)))
+                .collect();
             self.text += &format!(
                 "{}onehelm_{name}{{participant=\"{}\"{labels}}} {value}\n",
                 std::mem::take(&mut head),
@@ -132,6 +136,11 @@ pub(super) fn render(status: &Status) -> String {
         );
         metrics.signals("input", "A primary's last input.", &application.inputs);
         metrics.signals("output", "The last output of a primary or a unit.", &application.outputs);
+        let missing = application.missing.iter().map(|input| {
+            let substitute = input.substitute.as_deref().unwrap_or("none");
+            (vec![("signal", &*input.signal), ("substitute", substitute)], 1.0)
+        });
+        metrics.family("input_missing", "An input that the last cycle lacked.", missing);
     }
     if let Some(gate) = status.gate {
         metrics.single(
@@ -139,17 +148,41 @@ pub(super) fn render(status: &Status) -> String {
             "Whether the device has its safe values.",
             Some(gate.safe.into()),
         );
-        let writes = [("passed", gate.passed), ("deposed", gate.deposed), ("late", gate.late)];
+        let writes = [
+            ("passed", gate.passed),
+            ("refused", gate.refused),
+            ("deposed", gate.deposed),
+            ("late", gate.late),
+        ];
         metrics.family(
             "gate_writes_total",
             "Writes, by what became of them.",
             writes.map(|(fate, count)| (vec![("fate", fate)], count as f64)),
         );
     }
+    status.outputs.iter().for_each(|own| outputs(&mut metrics, own));
     streams(&mut metrics, status);
     status.unit.iter().for_each(|own| unit(&mut metrics, own));
     status.bus.iter().for_each(|own| bus(&mut metrics, own));
     metrics.text
+}
+
+fn outputs(metrics: &mut Metrics, OutputsStatus { ok, withheld, failing }: &OutputsStatus) {
+    metrics.single(
+        "outputs_ok",
+        "Whether the outputs are commanded, and all arrive.",
+        Some((*ok).into()),
+    );
+    let culprit =
+        withheld.iter().map(|own| (vec![("culprit", own.culprit.as_deref().unwrap_or(""))], 1.0));
+    metrics.family(
+        "outputs_withheld",
+        "No outputs are commanded, for this signal or property.",
+        culprit,
+    );
+    let failing =
+        failing.iter().map(|own| (vec![("signal", &*own.signal), ("device", &own.device)], 1.0));
+    metrics.family("output_failing", "An output that does not reach its device.", failing);
 }
 
 fn bus(metrics: &mut Metrics, bus: &BusStatus) {

@@ -115,7 +115,8 @@ fn topology_of_pair(system: &System) -> Value {
     let gates = system.application.iter().flat_map(|application| {
         application.gates.iter().map(|gate| {
             let at = gate.config.networks.iter().map(|id| (id.index(), gate.places[id.index()]));
-            json!({"name": gate.participant.name, "device": application.devices[gate.device].name, "at": at.collect::<Vec<_>>()})
+            let devices = gate.plans.iter().map(|(place, _)| &*application.devices[place].name);
+            json!({"name": gate.participant.name, "device": Vec::from_iter(devices).join(", "), "at": at.collect::<Vec<_>>()})
         })
     });
     json!({"networks": networks, "gates": gates.collect::<Vec<_>>()})

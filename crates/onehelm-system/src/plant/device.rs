@@ -2,7 +2,7 @@
 
 use super::io_list::{self, Listed};
 use super::signal::{self, Defaults};
-use super::{Point, TIMES, Watchdog, image, watchdog};
+use super::{Point, TIMES, Watchdog, Writes, image, watchdog};
 use crate::addresses;
 use crate::document::{Item, Result, check_name};
 use onehelm_core::Span;
@@ -41,17 +41,6 @@ const KEYS: [&str; 19] = [
     "outputs",
 ];
 
-/// Which function codes a device takes for writes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Writes {
-    /// That is found out by trying.
-    Auto,
-    /// Only 5 and 6, for one coil or register.
-    Single,
-    /// Only 15 and 16, for one or more.
-    Multiple,
-}
-
 const WRITES: [(&str, Writes); 3] =
     [("auto", Writes::Auto), ("single", Writes::Single), ("multiple", Writes::Multiple)];
 
@@ -64,7 +53,7 @@ pub struct Device {
     pub address: SocketAddr,
     /// Its unit id.
     pub unit: u8,
-    /// How long reading all its inputs may take, or writing all its outputs.
+    /// How long one request may take, or making a connection.
     pub timeout: Span,
     /// How it is written.
     pub writes: Writes,
@@ -93,6 +82,11 @@ pub struct Device {
 }
 
 impl Device {
+    /// Whether it has outputs or a watchdog.
+    pub fn is_written(&self) -> bool {
+        !self.outputs.is_empty() || self.watchdog.is_some()
+    }
+
     /// The bytes of all its inputs.
     pub fn input_bytes(&self) -> usize {
         self.inputs.last().map_or(0, |point| point.bytes.end)

@@ -1,21 +1,24 @@
 //! The `[gate]` tables.
 
-use super::{Device, TIMES};
+use super::{Access, Device, Plans, TIMES, takeover_gap};
 use crate::Participant;
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result, check_name};
 use crate::pair::Pair;
-use onehelm_core::plant::GateConfig;
+use onehelm_core::plant::{GateConfig, GatedDevice, MAX_VALUES};
 use onehelm_core::{MAX_NETWORKS, Span};
 use onehelm_source::did_you_mean;
 
-/// What stands between the nodes and a device.
+/// The most ways from a node to gates: one for each gate and network.
+pub const MAX_GATE_ROUTES: usize = 128;
+
+/// What stands between the nodes and some devices.
 #[derive(Clone, Debug)]
 pub struct Gate {
     /// Its name and addresses.
     pub participant: Participant,
-    /// The place of its device.
-    pub device: usize,
+    /// How it treats its devices.
+    pub plans: Plans,
     /// Where it is plugged in on the path of each network that it is on.
     pub places: [usize; MAX_NETWORKS],
     /// Its settings.
@@ -39,19 +42,19 @@ pub(super) fn read_all(
             ));
         }
         let table = entry.table(&["device", "address", "at", "hold"])?;
-        let item = table.require("device", "device = \"NAME\"")?;
-        let device =
-            item.choice(&devices.iter().map(|device| &*device.name).zip(0..).collect::<Vec<_>>())?;
-        if let Some(other) = gates.iter().find(|other| other.device == device) {
-            let cause = format!("`{}` stands before that device already", other.participant.name);
-            return Err(item.place.error(cause, "give each device one gate"));
+        let served = read_devices(table.require("device", "device = \"NAME\"")?, devices, &gates)?;
+        gates.push(read(table, pair, (devices, &served), cycle, book)?);
+        if gates.iter().map(|gate| gate.config.networks.len()).sum::<usize>() > MAX_GATE_ROUTES {
+            return Err(entry.key_place.error(
+                format!("gates can have {MAX_GATE_ROUTES} addresses at most"),
+                "let one gate stand before several devices, as in `device = [\"a\", \"b\"]`",
+            ));
         }
-        gates.push(read(table, pair, (device, &devices[device]), cycle, book)?);
     }
     gates.sort_by(|a, b| a.participant.name.cmp(&b.participant.name));
 
     for (place, device) in devices.iter().enumerate() {
-        let has_gate = gates.iter().any(|gate| gate.device == place);
+        let has_gate = gates.iter().any(|gate| gate.plans.get(place).is_some());
         let entry = root.get("device").and_then(|table| table.get(&device.name));
         if let Some(entry) = entry.filter(|_| !has_gate && !device.outputs.is_empty()) {
             let cause = format!(
@@ -64,10 +67,37 @@ pub(super) fn read_all(
     Ok(gates)
 }
 
+/// The places of the devices that a gate names.
+fn read_devices(item: &Item, devices: &[Device], others: &[Gate]) -> Result<Vec<usize>> {
+    let choices: Vec<_> = devices.iter().map(|device| &*device.name).zip(0..).collect();
+    let items = match item.list() {
+        Ok(list) => item.names(1..=devices.len().max(1)).map(|_| list)?,
+        Err(_) => std::slice::from_ref(item),
+    };
+    let place_of = |item: &Item| {
+        let place: usize = item.choice(&choices)?;
+        if let Some(other) = others.iter().find(|other| other.plans.get(place).is_some()) {
+            let cause = format!("`{}` stands before that device already", other.participant.name);
+            return Err(item.place.error(cause, "give each device one gate"));
+        }
+        let device = &devices[place];
+        if device.input_bytes().max(device.output_bytes()) > MAX_VALUES {
+            let cause = format!(
+                "`{}` has over {MAX_VALUES} bytes one way, at one for a bit and two for a register",
+                device.name
+            );
+            let fix = "move some to a second `[device]` with the same address, and list both here";
+            return Err(item.place.error(cause, fix));
+        }
+        Ok(place)
+    };
+    items.iter().map(place_of).collect()
+}
+
 fn read(
     table: &Item,
     pair: &Pair,
-    (place, device): (usize, &Device),
+    (devices, served): (&[Device], &[usize]),
     cycle: Span,
     book: &mut AddressBook,
 ) -> Result<Gate> {
@@ -97,24 +127,32 @@ fn read(
     }
 
     // A takeover between two cycles, and a slow device, must not make the outputs safe.
-    let gap = pair.config.lease() + cycle + pair.config.transit * 2;
-    let hold =
-        table.or("hold", gap * 3 + device.timeout, |item| item.span(cycle * 2..=*TIMES.end()))?;
+    let gap = takeover_gap(pair, cycle);
+    let timeout = served.iter().map(|&place| devices[place].timeout).max().unwrap_or_default();
+    let hold = table.or("hold", gap * 3 + timeout, |item| item.span(cycle * 2..=*TIMES.end()))?;
     if let Some(item) = table.get("hold").filter(|_| hold < gap) {
         let cause = format!(
             "a takeover can leave a gap of {gap} between writes, which would make the outputs safe"
         );
         book.warn(item.place.warning(cause, "lengthen `hold`, unless that is what you want"));
     }
+    let plans = Plans::new(devices, |place| Access::all_if(served.contains(&place)), cycle, false);
+    let gated = |(place, _): (usize, _)| GatedDevice {
+        place,
+        inputs: devices[place].input_bytes(),
+        outputs: devices[place].output_bytes(),
+    };
     let config = GateConfig {
         hold,
         networks: pair.config.network_ids().filter(|id| addresses[id.index()].is_some()).collect(),
-        outputs: device.output_bytes(),
+        devices: plans.iter().map(gated).collect(),
+        timeout,
+        stop_patience: plans.stop_patience(),
         sabotage: Default::default(),
     };
     Ok(Gate {
         participant: Participant { name: table.key.clone(), addresses },
-        device: place,
+        plans,
         places,
         config,
     })

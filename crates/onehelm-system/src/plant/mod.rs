@@ -1,31 +1,36 @@
 //! The `[application]` table, and the devices and gates that go with it.
 
+mod bounds;
 mod columns;
 mod device;
 mod gate;
 mod image;
 mod io_list;
 mod on_fail;
+mod plans;
 mod point;
 mod reference;
 mod signal;
 mod table;
 mod watchdog;
+mod words;
 
+pub use bounds::OutputBounds;
+pub use device::Device;
 pub(crate) use device::read_all as read_devices;
-pub use device::{Device, Writes};
-pub use gate::Gate;
+pub use gate::{Gate, MAX_GATE_ROUTES};
 pub use on_fail::{Fallback, OnFail};
+pub use onehelm_core::field::{Table, Watchdog, Writes};
+pub(crate) use plans::Access;
+pub use plans::{DevicePlan, Heap, Plans};
 pub use point::{Encoding, Point};
-pub use table::Table;
-pub use watchdog::Watchdog;
 
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result};
 use crate::logic;
 use crate::pair::Pair;
 use onehelm_core::pair::{Arbitration, Stale};
-use onehelm_core::plant::{self, Event, FRAGMENT};
+use onehelm_core::plant::{self, FRAGMENT};
 use onehelm_core::{ParticipantId, Route, Span};
 use onehelm_lustre::Program;
 use std::path::Path;
@@ -46,6 +51,8 @@ pub struct Application {
     pub devices: Vec<Device>,
     /// The gates, likewise. They follow the NRP candidates among the participants.
     pub gates: Vec<Gate>,
+    /// The devices that have none, which the nodes serve themselves.
+    pub plans: Plans,
     /// The controller, if the file names a Lustre node.
     pub program: Option<Arc<Program>>,
 }
@@ -67,28 +74,15 @@ impl Application {
             .flat_map(|(place, device)| device.outputs.iter().map(move |point| (place, point)))
     }
 
-    /// An executive's event in words, unless it is routine.
-    pub fn describe(&self, event: Event) -> Option<String> {
-        Some(match event {
-            Event::Application(true) => "the application works".into(),
-            Event::Application(false) => "the application hangs or has gone".into(),
-            Event::Resumed { serial, is_stale } => {
-                let from = serial.map_or("the initial state".into(), |serial| {
-                    format!("the state of save {serial}")
-                });
-                let doubt = if is_stale {
-                    ", which is STALE: the plant may have seen a later one"
-                } else {
-                    ""
-                };
-                format!("it goes on from {from}{doubt}")
-            }
-            Event::Replication(replication) => replication.to_string(),
-            Event::Contact(place, contact) => {
-                format!("device {}: {contact}", self.devices.get(place)?.name)
-            }
-            Event::Released(_) => return None,
-        })
+    /// The gate before a device, if it has one.
+    pub fn gate_of(&self, place: usize) -> Option<&Gate> {
+        self.gates.iter().find(|gate| gate.plans.get(place).is_some())
+    }
+
+    /// How a device is treated, by its gate or else by the nodes.
+    pub fn plan(&self, place: usize) -> &DevicePlan {
+        let plans = self.gate_of(place).map_or(&self.plans, |gate| &gate.plans);
+        plans.get(place).expect("somebody serves each device")
     }
 
     /// What all participants must agree on, one thing to a line.
@@ -96,8 +90,10 @@ impl Application {
         let points = |kind: &'static str| {
             move |(place, point): (usize, &Point)| format!("{kind} {place} {}", point.agreement())
         };
-        let gates =
-            self.gates.iter().map(|gate| format!("gate {} {}", gate.participant.name, gate.device));
+        let gates = self.gates.iter().map(|gate| {
+            let places = gate.config.devices.iter().map(|device| format!(" {}", device.place));
+            format!("gate {}{}", gate.participant.name, String::from_iter(places))
+        });
         gates
             .chain(self.inputs().map(points("input")))
             .chain(self.outputs().map(points("output")))
@@ -143,6 +139,8 @@ pub(crate) fn read(
 
     let devices = device::read_all(root, base, pair.config.authority() + cycle, book.warnings)?;
     let gates = gate::read_all(root, pair, &devices, cycle, book)?;
+    let is_direct = |place| gates.iter().all(|gate| gate.plans.get(place).is_none());
+    let plans = Plans::new(&devices, |place| Access::all_if(is_direct(place)), cycle, false);
     let patience = pair.config.heartbeat * pair.config.max_missed.into();
     let config = plant::Config {
         cycle,
@@ -152,36 +150,59 @@ pub(crate) fn read(
         max_state: table.or("max_state", 64 << 10, |item| item.size(LARGEST_STATE))? as usize,
         fragment: FRAGMENT,
         stale: table.or("stale", Stale::Refuse, |item| item.choice(&POLICIES))?,
+        hands_over: pair.hands_over_on_io,
         networks: pair.config.networks,
-        devices: layout(pair, &devices, &gates).collect(),
+        devices: layout(pair, cycle, &devices, (&gates, &plans)).collect(),
         sabotage: Default::default(),
     };
     Ok(Some(Application {
         config,
         devices,
         gates,
+        plans,
         program: logic::read(table, base, book.warnings)?,
     }))
 }
 
-fn layout(pair: &Pair, devices: &[Device], gates: &[Gate]) -> impl Iterator<Item = plant::Device> {
-    let mut ends = [0, 0];
+/// The longest that a takeover leaves between two writes.
+fn takeover_gap(pair: &Pair, cycle: Span) -> Span {
+    pair.config.lease() + cycle + pair.config.transit * 2
+}
+
+fn layout(
+    pair: &Pair,
+    cycle: Span,
+    devices: &[Device],
+    (gates, direct): (&[Gate], &Plans),
+) -> impl Iterator<Item = plant::Device> {
+    let (mut ends, round_trip, gap) = ([0, 0], pair.config.transit * 2, takeover_gap(pair, cycle));
     devices.iter().enumerate().map(move |(place, device)| {
         let starts = ends;
         ends = [starts[0] + device.input_bytes(), starts[1] + device.output_bytes()];
-        let mut routes = (pair.participants.len() as u16..)
-            .map(ParticipantId)
-            .zip(gates)
-            .filter(|(_, gate)| gate.device == place);
-        let gate = routes.next().into_iter().flat_map(|(peer, gate)| {
+        let mut ids = (pair.participants.len() as u16..).map(ParticipantId).zip(gates);
+        let gate = ids.find(|(_, gate)| gate.plans.get(place).is_some());
+        let routes = gate.into_iter().flat_map(|(peer, gate)| {
             gate.config.networks.iter().map(move |&network| Route { peer, network })
         });
+        let plans = gate.map_or(direct, |(_, gate)| &gate.plans);
+        let plan = plans.get(place).expect("somebody serves each device");
+        // The first cycle of a term must not wait for one device until another gets its safe values.
+        let others = gates.iter().filter(|gate| gate.plans.iter().any(|(other, _)| other != place));
+        let spare = others.map(|gate| (gate.config.hold - gap - cycle).max(gap));
+        let first_wait = spare.fold(plan.settings.round + round_trip, Span::min);
+        let attempt = plan.pause + device.timeout * 2 + device.connect_delay;
         plant::Device {
-            gate: gate.collect(),
+            gate: routes.collect(),
+            port: plans.iter().take_while(|(other, _)| *other < place).count() as u8,
             inputs: starts[0]..ends[0],
             outputs: starts[1]..ends[1],
+            is_written: device.is_written(),
             // Its gate's word that it has failed should come first.
-            timeout: device.timeout + pair.config.transit * 2,
+            timeout: device.timeout + round_trip,
+            max_age: (plan.settings.round + cycle) * 2 + round_trip,
+            first_sign: if devices.len() == 1 { first_wait } else { gap },
+            first_wait,
+            retry: cycle + if gate.is_some() { round_trip + gap / 2 } else { attempt },
         }
     })
 }

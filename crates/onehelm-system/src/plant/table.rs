@@ -1,19 +1,7 @@
 //! The tables of a Modbus device.
 
 use crate::document::{Item, Result};
-
-/// One of a Modbus device's four tables.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Table {
-    /// Bits that can be written.
-    Coil,
-    /// Bits that can only be read.
-    DiscreteInput,
-    /// Words that can be written.
-    HoldingRegister,
-    /// Words that can only be read.
-    InputRegister,
-}
+use onehelm_core::field::Table;
 
 pub(super) const TABLES: [(&str, Table); 4] = [
     ("coil", Table::Coil),
@@ -21,22 +9,6 @@ pub(super) const TABLES: [(&str, Table); 4] = [
     ("holding_register", Table::HoldingRegister),
     ("input_register", Table::InputRegister),
 ];
-
-impl Table {
-    /// The name in the system file.
-    pub fn name(self) -> &'static str {
-        TABLES[self as usize].0
-    }
-
-    /// Whether it holds bits.
-    pub fn has_bits(self) -> bool {
-        matches!(self, Self::Coil | Self::DiscreteInput)
-    }
-
-    pub(super) fn is_writable(self) -> bool {
-        matches!(self, Self::Coil | Self::HoldingRegister)
-    }
-}
 
 /// The one table that an entry names, and the address that it gives there.
 pub(super) fn locate(entry: &Item, is_written: bool) -> Result<(Table, &Item)> {

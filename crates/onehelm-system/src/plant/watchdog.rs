@@ -1,19 +1,9 @@
 //! A device's `watchdog` key.
 
+use super::Point;
 use super::table::{TABLES, locate};
-use super::{Point, Table};
 use crate::document::{Item, Result};
-
-/// Where a device's own watchdog is fed, for as long as somebody has authority.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Watchdog {
-    /// Coils or holding registers.
-    pub table: Table,
-    /// Its address there, counted from 0.
-    pub address: u16,
-    /// What to write, if the device wants the same each time. For a coil it is 0 or 1.
-    pub value: Option<u16>,
-}
+use onehelm_core::field::Watchdog;
 
 pub(super) fn read(entry: &Item, outputs: &[Point]) -> Result<Watchdog> {
     let keys = [&TABLES.map(|(name, _)| name)[..], &["value"]].concat();

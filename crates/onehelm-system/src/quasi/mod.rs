@@ -81,7 +81,7 @@ impl Quasi {
             step: root.or("check", None, |check| {
                 check.table(&["step"])?.get("step").map(|item| item.span(TIMES)).transpose()
             })?,
-            faults: faults::of_units(root)?,
+            faults: faults::of_units(root, units.iter().any(|unit| unit.drives.is_some()))?,
             site: Site::read(root, base, warnings)?,
             units,
             devices,
@@ -209,6 +209,14 @@ impl Roster for Quasi {
 
     fn as_quasi(&self) -> Option<&Quasi> {
         Some(self)
+    }
+
+    fn devices(&self) -> &[Device] {
+        &self.devices
+    }
+
+    fn talks_to(&self, who: ParticipantId, place: usize) -> bool {
+        self.units.get(who.index()).is_some_and(|unit| unit.plans.get(place).is_some())
     }
 
     fn all_ids(&self) -> Ids {

@@ -4,7 +4,8 @@ use super::wiring::{self, Feed, Offer};
 use super::{TIMES, TIMES_OR_ZERO};
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result, check_name};
-use crate::{Device, logic, plant};
+use crate::plant::Access;
+use crate::{Device, Plans, logic, plant};
 use onehelm_core::quasi::{Config, MAX_SIGNALS, MAX_SOURCES, Voting};
 use onehelm_core::{NetworkId, ParticipantId, Span};
 use onehelm_lustre::{Program, Sort};
@@ -43,6 +44,8 @@ pub struct Unit {
     pub outputs: Vec<(String, Sort)>,
     /// The place of the device that it writes, and that of its own value for each output there.
     pub drives: Option<(usize, Vec<usize>)>,
+    /// How it treats the devices that it reads or writes.
+    pub plans: Plans,
 }
 
 pub(super) fn read_all(
@@ -141,6 +144,7 @@ fn read(
         from: Vec::new(),
         feeds: Vec::new(),
         drives: None,
+        plans: Plans::default(),
     })
 }
 
@@ -277,6 +281,11 @@ impl Net {
             if let Feed::Present(source) = feed { set | 1 << source } else { set }
         });
         (unit.feeds, unit.config.sources, unit.drives) = (feeds, sources, drives);
+        let access = |place| Access {
+            reads: unit.from.contains(&Origin::Device(place)),
+            writes: unit.drives.as_ref().is_some_and(|(driven, _)| *driven == place),
+        };
+        unit.plans = Plans::new(&self.devices, access, unit.config.shortest(), true);
         Ok(())
     }
 

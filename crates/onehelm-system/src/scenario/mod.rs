@@ -26,7 +26,7 @@ pub struct Scenario {
 /// Something done to a system from outside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
-    /// A fault of a network begins.
+    /// A fault of a network or a device begins.
     Break(Fault),
     /// It ends.
     Mend(Fault),
@@ -70,7 +70,7 @@ impl Change {
     }
 }
 
-/// Something that is wrong with a network.
+/// Something that is wrong with a network or a device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// The switch at that place on the network's path passes nothing, and cuts its witness off.
@@ -86,6 +86,23 @@ pub enum Fault {
     },
     /// That percentage of some messages come to harm.
     Weather(Harm, u8, Traffic),
+    /// The device at that place misbehaves.
+    Device(u8, DeviceFault),
+}
+
+/// What a device does wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DeviceFault {
+    /// Each request takes this long.
+    Slow(Span),
+    /// It refuses any write that has the output at that place among its own.
+    Refuse(u32),
+    /// It answers that percentage of requests with "busy".
+    Busy(u8),
+    /// It resets the connection at that percentage of requests, before or after carrying them out.
+    Reset(u8),
+    /// Nothing gets through between it and that participant, or any.
+    Unreachable(Option<ParticipantId>),
 }
 
 /// What can befall one message.

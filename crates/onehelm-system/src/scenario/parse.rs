@@ -1,6 +1,6 @@
 //! From words to changes.
 
-use super::{Change, Fault, Harm, Scenario, Traffic};
+use super::{Change, DeviceFault, Fault, Harm, Scenario, Traffic};
 use crate::document::Result;
 use crate::{Roster, System};
 use onehelm_core::pair::{Command, Side};
@@ -8,7 +8,8 @@ use onehelm_core::{NetworkId, ParticipantId, Span};
 use onehelm_source::{Diagnostic, Source, did_you_mean, parse_duration};
 
 const LONGEST: Span = Span::from_millis(366 * 24 * 3_600_000);
-const FAULTS: [&str; 5] = ["fail", "cut", "lose", "duplicate", "delay"];
+const FAULTS: [&str; 10] =
+    ["fail", "cut", "lose", "duplicate", "delay", "slow", "refuse", "busy", "reset", "unreachable"];
 const OTHER_CHANGES: [&str; 15] = [
     "mend",
     "heal",
@@ -195,9 +196,43 @@ impl<'a> Words<'a> {
             "cut" => return self.link(),
             "lose" => Harm::Lose,
             "duplicate" => Harm::Duplicate,
-            _ => Harm::Delay(self.time()?),
+            "delay" => Harm::Delay(self.time()?),
+            _ => return self.device_fault(verb),
         };
         Ok(Fault::Weather(harm, self.percentage()?, self.traffic()?))
+    }
+
+    fn device_fault(&mut self, verb: &str) -> Result<Fault> {
+        let (system, devices) = (self.system, self.system.devices());
+        if devices.is_empty() {
+            return Err(self.error("this needs a device", "add a `[device]` to the system file"));
+        }
+        let place = self.one_of("a device", &Vec::from_iter(devices.iter().map(|it| &it.name)))?;
+        let is_driven = |units: &crate::Quasi| {
+            units.units.iter().any(|unit| unit.drives.as_ref().is_some_and(|it| it.0 == place))
+        };
+        if !system.as_quasi().is_none_or(is_driven) {
+            let fix = "to take a unit's inputs away, write `lose to UNIT`";
+            return Err(self.error("only a device that a unit drives can fail", fix));
+        }
+        let outputs = Vec::from_iter(devices[place].outputs.iter().map(|point| &point.name));
+        let fault = match verb {
+            "slow" => DeviceFault::Slow(self.time()?),
+            "refuse" if outputs.is_empty() => {
+                return Err(self.error("it has no output to refuse", "name another device"));
+            }
+            "refuse" => DeviceFault::Refuse(self.one_of("one of its outputs", &outputs)? as u32),
+            "busy" => DeviceFault::Busy(self.percentage()?),
+            "reset" => DeviceFault::Reset(self.percentage()?),
+            _ if !self.eat("from") => DeviceFault::Unreachable(None),
+            _ => {
+                let what = "a participant that connects to that device";
+                DeviceFault::Unreachable(Some(
+                    self.participant(what, |id| system.talks_to(id, place))?,
+                ))
+            }
+        };
+        Ok(Fault::Device(place as u8, fault))
     }
 
     fn switch(&mut self) -> Result<Fault> {

@@ -1,6 +1,6 @@
 //! From changes back to the words that give them.
 
-use super::{Change, Fault, Harm, Scenario, Traffic};
+use super::{Change, DeviceFault, Fault, Harm, Scenario, Traffic};
 use crate::Roster;
 use onehelm_core::NetworkId;
 use onehelm_core::pair::Command;
@@ -41,8 +41,8 @@ impl Change {
             Self::Ask(who, Command::Promote { force: false }) => ("promote", who, ""),
             Self::Ask(who, Command::Promote { force: true }) => ("promote", who, " --force"),
             Self::Ask(who, Command::Switchover) => ("switchover", who, ""),
-            Self::Ask(_, Command::Fit(_) | Command::InStep(..) | Command::OutOfStep(_)) => {
-                unreachable!("only an executive says that")
+            Self::Ask(..) => {
+                unreachable!("no operator says that")
             }
         };
         format!("{verb} {}{option}", system.name(who))
@@ -75,6 +75,24 @@ impl Fault {
                     text.extend(end.map(|id| format!("{word}{}", system.name(id))));
                 }
                 text + &on(system, network)
+            }
+            Self::Device(place, fault) => {
+                let device = &system.devices()[usize::from(place)];
+                let share =
+                    |percent| if percent < 100 { format!(" {percent}%") } else { String::new() };
+                let (verb, rest) = match fault {
+                    DeviceFault::Slow(time) => ("slow", format!(" {time}")),
+                    DeviceFault::Refuse(output) => {
+                        ("refuse", format!(" {}", device.outputs[output as usize].name))
+                    }
+                    DeviceFault::Busy(percent) => ("busy", share(percent)),
+                    DeviceFault::Reset(percent) => ("reset", share(percent)),
+                    DeviceFault::Unreachable(from) => (
+                        "unreachable",
+                        from.map(|id| format!(" from {}", system.name(id))).unwrap_or_default(),
+                    ),
+                };
+                format!("{verb} {}{rest}", device.name)
             }
         }
     }

@@ -53,6 +53,8 @@ fn settings_that_cannot_work_are_refused() {
         ("device.lid={address='10.3.0.9'}", "no inputs and no outputs"),
         ("device.lid={address='10.3.0.9', inputs.level={coil=0}}", "another device has `level`"),
         ("gate.second={device='tank', address.a='10.1.0.51'}", "stands before that device"),
+        ("gate.gate.device=['tank', 'tank']", "stands twice"),
+        ("pair.handover_on=['oi']", "cannot be `oi`"),
         ("hooks.on_role=[]", "names no program"),
         ("virtual_ip.addresses=['10.1.0.100']", "with a prefix"),
         ("virtual_ip.addresses=['10.1.0.101/24']", "belongs to a participant"),
@@ -60,6 +62,19 @@ fn settings_that_cannot_work_are_refused() {
         let error = parse(TANK, &[setting]).unwrap_err();
         assert!(error.cause().contains(cause), "{error}");
     }
+}
+
+#[test]
+fn only_a_device_behind_a_gate_must_fit_a_datagram() {
+    let inputs = |device| {
+        let input = |n| format!("device.{device}.inputs.v{n}={{input_register={}}}", n + 2);
+        Vec::from_iter((0..513).map(input).chain(["device.own.address=10.3.0.9".into()]))
+    };
+    let read =
+        |settings: Vec<String>| parse(TANK, &Vec::from_iter(settings.iter().map(|it| &**it)));
+    assert_eq!(read(inputs("own")).unwrap().application.unwrap().config.input_bytes(), 1_030);
+    let gated = [inputs("tank"), vec!["device.own.inputs.x={coil=0}".into()]].concat();
+    assert!(read(gated).unwrap_err().cause().contains("`tank` has over 1024 bytes"));
 }
 
 #[test]

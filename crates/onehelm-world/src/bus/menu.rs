@@ -43,6 +43,7 @@ pub(super) fn menu(bus: &Bus) -> Menu {
             .collect(),
         ways: routes().map(|(from, route)| [from, route.peer]).collect(),
         links: single.chain([(first, second, None)]).map(link).collect(),
+        devices: Vec::new(),
         whiles: [bus.time_of(2u8), bus.config.silence() * 2, settling(bus)],
         settling: settling(bus),
         acknowledged: Vec::new(),

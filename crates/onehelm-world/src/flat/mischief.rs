@@ -1,9 +1,10 @@
 //! An endless series of faults within `[faults]`, each mended after a while.
 
+use crate::field::draw_fault;
 use crate::run::Cues;
 use onehelm_core::pair::Command;
 use onehelm_core::{ParticipantId, Span};
-use onehelm_system::{Change, Fault, FaultKind, Faults, Harm, Traffic};
+use onehelm_system::{Change, Device, Fault, FaultKind, Faults, Harm, Traffic};
 use std::collections::BTreeMap;
 
 /// More would strike every participant at once anyway.
@@ -18,6 +19,8 @@ pub(crate) struct Menu {
     pub ways: Vec<[ParticipantId; 2]>,
     /// What one `link` fault can cut.
     pub links: Vec<Traffic>,
+    /// The devices that can fail: who drives each, and its place.
+    pub devices: Vec<(ParticipantId, u8, Device)>,
     /// A fault is as often over within each of these.
     pub whiles: [Span; 3],
     /// How long the system takes to start, or to get over one.
@@ -91,6 +94,13 @@ impl Mischief {
         match self.pick(&self.menu.faults.kinds.clone())? {
             FaultKind::Link => {
                 let fault = Fault::Weather(Harm::Lose, 100, self.pick(&self.menu.links.clone())?);
+                Some([Change::Break(fault), Change::Mend(fault)])
+            }
+            kind if kind.is_of_devices() => {
+                let drawn = self.pick(&Vec::from_iter(0..self.menu.devices.len()))?;
+                let (who, place, device) = &self.menu.devices[drawn];
+                let fault =
+                    Fault::Device(*place, draw_fault(kind, device, &[*who], &mut self.rng)?);
                 Some([Change::Break(fault), Change::Mend(fault)])
             }
             FaultKind::Loss => self.weather(Harm::Lose),

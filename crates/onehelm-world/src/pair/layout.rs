@@ -15,7 +15,7 @@ pub struct Lane {
     /// The network.
     pub network: NetworkId,
     /// Its place among the system's lanes.
-    index: u8,
+    index: u16,
 }
 
 impl Lane {
@@ -100,7 +100,7 @@ impl Layout {
                     let of_gate = system.gate(id).map(|gate| gate.places[network.index()]);
                     of_gate.or(path.position(system.name(id))).expect("it is on the path") as u8
                 };
-                let lane = Lane { from, to, network, index: layout.lanes.len() as u8 };
+                let lane = Lane { from, to, network, index: layout.lanes.len() as u16 };
                 layout.table[from.index()][to.index()][network.index()] = Some(lane);
                 layout.lanes.push(lane);
                 let hop_delay = path.hop_delay;
@@ -157,6 +157,7 @@ impl Layout {
                 })
             }
             Fault::Weather(_, _, traffic) => lane.carries(traffic).then_some(start),
+            Fault::Device(..) => None,
         };
         passed_at.map(|place| hop_delay * place.abs_diff(end).into())
     }

@@ -3,6 +3,7 @@
 use super::Simulation;
 use crate::run::{self, Drawing};
 use onehelm_check::{Action, Sent, Value};
+use onehelm_core::field::Diagnosis;
 use onehelm_core::quasi::{Event, Role, Values};
 use onehelm_core::{Instant, ParticipantId};
 use onehelm_system::quasi::Origin;
@@ -19,7 +20,9 @@ pub enum Happening<'a> {
     Arrived(ParticipantId, u8, Option<&'a Values>),
     /// A unit reports something.
     Event(ParticipantId, Event),
-    /// The same of a real process, which has its own log.
+    /// It finds that the device at that place stands otherwise.
+    Device(ParticipantId, usize, Diagnosis),
+    /// A real process reports something, which it does in its own log too.
     Seen(ParticipantId, Event),
 }
 
@@ -84,6 +87,9 @@ impl<'a> run::Account<Simulation<'a>> for Account<'a> {
                     role(who, new.name());
                 }
                 Action::new(system.name(who), system.describe(who, event))
+            }
+            Happening::Device(who, place, diagnosis) => {
+                Action::new(system.name(who), system.devices[place].tell(&diagnosis))
             }
             Happening::Published(who, values) => {
                 let (origin, (first, last)) = (Origin::Unit(who), &mut self.units[who.index()]);

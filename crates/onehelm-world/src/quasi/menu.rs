@@ -35,6 +35,11 @@ pub(super) fn menu(system: &Quasi) -> Menu {
             .flat_map(|&from| system.readers_of(Origin::Unit(from)).map(move |(to, _)| [from, to]))
             .collect(),
         links: Vec::new(),
+        devices: system
+            .all_ids()
+            .filter_map(|who| Some((who, system.unit(who).drives.as_ref()?.0)))
+            .map(|(who, place)| (who, place as u8, system.devices[place].clone()))
+            .collect(),
         whiles: [system.longest_period() * 2, settling(system), calm(system)],
         settling: settling(system),
         victims,

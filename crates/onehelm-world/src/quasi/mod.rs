@@ -2,6 +2,7 @@
 //! And tasks on one processor.
 
 mod account;
+mod drives;
 mod menu;
 mod search;
 mod sensors;

@@ -1,9 +1,11 @@
 //! One run of units and voters, in nanoseconds.
 
 use super::Account;
+use super::drives::Drives;
 use super::sensors::Sensors;
 use super::watch::{Breach, Watch};
 use super::{Happening, Observer, falsify, settling};
+use crate::field::OutputBreach;
 use crate::flat::{Network, encoded};
 use crate::run::{Cues, Hospitable, Outgoing, Pace, Tally, World};
 use onehelm_controller::Station;
@@ -39,6 +41,7 @@ pub struct Simulation<'a> {
     hosts: Vec<Host>,
     network: Network<Cargo>,
     sensors: Sensors,
+    drives: Drives<'a>,
     crossings: Vec<(ParticipantId, u8, Option<Values>)>,
     watch: Watch<'a>,
 }
@@ -54,6 +57,7 @@ impl<'a> Simulation<'a> {
         Self {
             system,
             now,
+            drives: Drives::new(system, fastrand::Rng::with_seed(!seed)),
             rng,
             hosts,
             network: Network::default(),
@@ -146,6 +150,10 @@ impl<'a> Simulation<'a> {
             values = values.map(|values| falsify(system, who, values));
         }
         observer(self.now, Happening::Published(who, values.as_ref()));
+        if self.drives.is_driving(who) {
+            let why = if values.is_none() { system.reason(who, role) } else { String::new() };
+            self.drives.write(self.now, who, values.as_ref().ok_or(&*why), observer);
+        }
         for (reader, place) in system.readers_of(Origin::Unit(who)) {
             let due = self.now + self.between(Span::ZERO, system.max_delay);
             self.network.launch(
@@ -232,6 +240,10 @@ impl<'a> World for Simulation<'a> {
         Account::new(self.system, zero)
     }
 
+    fn prepare(&mut self, zero: Instant, _: Instant) {
+        self.drives.monitor.prepare(zero);
+    }
+
     fn now(&self) -> Instant {
         self.now
     }
@@ -241,16 +253,22 @@ impl<'a> World for Simulation<'a> {
             self.now = self.next_event();
             if let Some(([_, to], cargo)) = self.network.take(self.now) {
                 self.arrive(to, cargo, observer);
+            } else if self.drives.next_event().is_some_and(|at| at <= self.now) {
+                self.drives.happen(self.now, observer);
             } else if let Some((_, who)) = self.next_tick() {
                 self.tick(who, observer);
             }
         }
         self.now = self.now.max(end);
+        self.drives.review(self.now);
     }
 
     fn apply(&mut self, change: Change, observer: Observer) {
         observer(self.now, Happening::Change(change));
         self.network.apply(change);
+        if !change.process().is_some_and(|who| self.hosts[who.index()].is_remote) {
+            self.drives.apply(self.now, change, observer);
+        }
         let was_up = change.process().is_some_and(|who| self.hosts[who.index()].role.is_some());
         self.watch.on_change(self.now, change, was_up);
         match change {
@@ -289,11 +307,16 @@ impl<'a> World for Simulation<'a> {
     }
 
     fn tally(&self) -> Tally {
-        self.watch.tally.clone()
+        self.drives.monitor.tally(self.now).merge(&self.watch.tally)
     }
 
     fn breach(&self) -> Option<(Instant, Breach)> {
-        self.watch.breach
+        let of_outputs = self.drives.monitor.breach.map(|(at, breach)| match breach {
+            OutputBreach::SafeInTime => (at, Breach::SafeInTime),
+            // A unit has no terms, so none of its writes is stale.
+            OutputBreach::OutputsArrive | OutputBreach::NoStaleWrite => (at, Breach::OutputsArrive),
+        });
+        self.watch.breach.into_iter().chain(of_outputs).min_by_key(|(at, _)| *at)
     }
 }
 
@@ -303,6 +326,7 @@ impl Hospitable for Simulation<'_> {
             .map(|(at, _)| at)
             .into_iter()
             .chain(self.network.next_arrival())
+            .chain(self.drives.next_event())
             .min()
             .unwrap_or(Instant::NEVER)
             .max(self.now)
@@ -310,6 +334,8 @@ impl Hospitable for Simulation<'_> {
 
     fn make_remote(&mut self, who: ParticipantId) {
         self.hosts[who.index()].is_remote = true;
+        self.drives.apply(self.now, Change::Crash(who), &mut |_, _| {});
+        self.drives.monitor.switch_off();
         self.end(who);
     }
 

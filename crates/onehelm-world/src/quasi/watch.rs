@@ -2,6 +2,7 @@
 //!
 //! It counts `ticks`, `changes` of a voter's outputs, `takeovers` by a second pair and `alarms`.
 
+use crate::field::OutputBreach;
 use crate::run::Tally;
 use onehelm_core::pair::Command;
 use onehelm_core::quasi::{Role, Unit, Values};
@@ -21,6 +22,10 @@ pub enum Breach {
     DetectsInTime,
     /// A unit's program has no result.
     ProgramsHold,
+    /// An output is not safe in time.
+    SafeInTime,
+    /// An output neither arrives in time nor is reported.
+    OutputsArrive,
 }
 
 impl Breach {
@@ -32,6 +37,8 @@ impl Breach {
                 "a voter gives a value that no honest unit has, or holds an old one for too long"
             }
             Self::DetectsInTime => "a voter follows a faulty pair for longer than `timing` says",
+            Self::SafeInTime => OutputBreach::SafeInTime.in_words(),
+            Self::OutputsArrive => OutputBreach::OutputsArrive.in_words(),
             Self::ProgramsHold => {
                 "a unit's program has no result: an input does not fit, an assertion or a property is false, or an output is nil"
             }
@@ -115,6 +122,7 @@ impl<'a> Watch<'a> {
             };
             (record.is_disturbed, is_fault) = (record.is_disturbed || strikes, is_fault || strikes);
         }
+        is_fault |= matches!(change, Change::Break(Fault::Device(..)));
         self.tally.add("faults", is_fault.into());
     }
 

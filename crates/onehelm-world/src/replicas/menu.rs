@@ -26,6 +26,7 @@ pub(super) fn menu(system: &Replicas) -> Menu {
         faults: system.faults.clone(),
         ways: streams.chain(to_peers).filter(|[from, to]| from != to).collect(),
         links: Vec::new(),
+        devices: Vec::new(),
         whiles: [config.wait, config.beat * 10, system.longest_period() * 4],
         settling: settling(system),
         acknowledged: if config.rejoin == Rejoin::Acknowledge {

@@ -11,6 +11,9 @@ pub struct Tally {
     /// From the crash or stall of a pair's primary until its peer was primary.
     #[serde(default, skip_serializing_if = "Histogram::is_empty")]
     pub takeovers_us: Histogram,
+    /// Why outputs were withheld or did not arrive, each with the number of cycles.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    output_faults: BTreeMap<String, u64>,
 }
 
 impl Tally {
@@ -31,18 +34,48 @@ impl Tally {
         }
     }
 
+    /// A run keeps its first few causes, since one may quote a value that changes.
+    pub(crate) fn add_cause(&mut self, why: &str) {
+        const MOST_CAUSES: usize = 32;
+        if let Some(cycles) = self.output_faults.get_mut(why) {
+            *cycles += 1;
+        } else if self.output_faults.len() < MOST_CAUSES {
+            self.output_faults.insert(why.into(), 1);
+        }
+    }
+
+    /// Why outputs were withheld or did not arrive, each with the number of cycles. The most frequent is first.
+    pub fn causes(&self) -> Vec<(&str, u64)> {
+        let mut causes =
+            Vec::from_iter(self.output_faults.iter().map(|(why, count)| (&**why, *count)));
+        causes.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        causes
+    }
+
     /// Both together.
     #[must_use]
     pub fn merge(mut self, other: &Self) -> Self {
         other.counts.iter().for_each(|(name, count)| self.add(name, *count));
         other.takeovers_us.0.iter().for_each(|(&time, &count)| self.takeovers_us.put(time, count));
+        for (why, count) in &other.output_faults {
+            let sum = self.output_faults.entry(why.clone()).or_default();
+            *sum = sum.saturating_add(*count);
+        }
         self
     }
 
     /// For a pair: the share of the time in which a running node had authority.
     pub fn availability(&self) -> Option<f64> {
-        let unavailable = *self.counts.get("unavailable_us")?;
-        Some(1.0 - unavailable as f64 / self.get("simulated_us").max(1) as f64)
+        self.share_without("unavailable_us")
+    }
+
+    /// For a system with outputs: the share of the time in which each held a value that was lately commanded.
+    pub fn output_availability(&self) -> Option<f64> {
+        self.share_without("uncontrolled_us")
+    }
+
+    fn share_without(&self, name: &str) -> Option<f64> {
+        Some(1.0 - *self.counts.get(name)? as f64 / self.get("simulated_us").max(1) as f64)
     }
 }
 

@@ -1,6 +1,7 @@
 //! `onehelm timing`
 
 mod bus;
+mod devices;
 mod pair;
 mod replicas;
 mod tasks;

@@ -1,5 +1,6 @@
 //! `onehelm timing` for a pair.
 
+use super::devices;
 use crate::output::say;
 use crate::units::roughly;
 use onehelm_core::Span;
@@ -26,6 +27,7 @@ pub(super) fn show(system: &System, wanted: Option<Span>, is_json: bool) -> bool
         say(as_json(system, timing, proposals.as_deref()));
     } else {
         tell(system, timing);
+        devices::tell(&devices::of_pair(system));
         if let Some((wanted, proposals)) = wanted.zip(proposals.as_deref()) {
             tell_proposals(wanted, proposals);
         }
@@ -138,6 +140,7 @@ fn as_json(system: &System, timing: Timing, proposals: Option<&[Proposal]>) -> s
         "aligned_spacing_ms": timing.spacing.map_or(Some(0.0), |spacing| spacing.aligned.map(Span::millis)),
         "adaptation_ms": timing.adaptation.millis(),
         "hop_limit_ms": timing.hop_limit.millis(),
+        "devices": devices::as_json(&devices::of_pair(system)),
         "settings": proposals.map(|proposals| proposals.iter().map(proposal).collect::<Vec<_>>()),
     })
 }

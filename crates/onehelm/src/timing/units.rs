@@ -1,5 +1,6 @@
 //! `onehelm timing` for units and voters.
 
+use super::devices;
 use crate::output::say;
 use onehelm_core::{ParticipantId, Span};
 use onehelm_system::quasi::{Analogue, Origin};
@@ -74,6 +75,7 @@ pub(super) fn as_json(system: &Quasi) -> Value {
     json!({
         "links": Value::from_iter(links(system).map(|([from, to], delay)| json!({"from": from, "to": to, "delay_ms": delay.millis()}))),
         "voters": Value::from_iter(system.voter_ids().map(voter)),
+        "devices": devices::as_json(&devices::of_units(system)),
         "signals": Value::from_iter(system.analogues.iter().map(signal)),
     })
 }
@@ -98,6 +100,7 @@ pub(super) fn tell(system: &Quasi) {
             .into_iter()
             .for_each(|(name, time, meaning)| row(&name.replace('_', " "), time.millis(), meaning));
     }
+    devices::tell(&devices::of_units(system));
     for signal in &system.analogues {
         let (name, threshold) = (&signal.name, signal.threshold(spread(system)));
         say(format_args!(

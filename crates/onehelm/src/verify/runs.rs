@@ -46,9 +46,12 @@ pub(super) fn run(
     let duration = if limit.is_some() { duration.min(reached) } else { duration };
     let trial = Trial { duration, is_called_off: &|| false, ..trial };
     let results = Results {
-        violation: failure.as_ref().map(|Failure { breach, at, .. }| {
-            Violation::of_assertion(&breach.name, format!("{} at {at}", breach.meaning))
-        }),
+        violation: failure
+            .as_ref()
+            .map(|Failure { breach, at, .. }| {
+                Violation::of_assertion(&breach.name, format!("{} at {at}", breach.meaning))
+            })
+            .or_else(|| silence(&tally).filter(|_| limit.is_none())),
         runs: tally.get("runs"),
         limit: limit.map(|limit| limit.to_string()),
         tally: Some(tally),
@@ -78,6 +81,12 @@ pub(super) fn run(
         tell(&results);
     }
     save(args, simulator, &trial, &results).map(|()| results)
+}
+
+/// Runs in which no output ever left have shown nothing of the plant.
+fn silence(tally: &Tally) -> Option<Violation> {
+    let (why, _) = *tally.causes().first().filter(|_| tally.get("commands") == 0)?;
+    Some(Violation::of_assertion("OutputsLeave", format!("no output ever left, since {why}")))
 }
 
 fn save(args: &SimArgs, simulator: &dyn Simulator, trial: &Trial, results: &Results) -> Result<()> {

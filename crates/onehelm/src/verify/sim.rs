@@ -136,7 +136,11 @@ impl Results {
                 [("count", json!(takeovers_us.count()))].into_iter().chain(times).collect();
             json!({"availability": availability, "takeover_ms": takeovers})
         });
-        run_json(self.violation.is_some(), json!(self), derived.unwrap_or_default())
+        let mut derived = derived.unwrap_or_default();
+        if let Some(availability) = self.tally.as_ref().and_then(Tally::output_availability) {
+            derived["output_availability"] = availability.into();
+        }
+        run_json(self.violation.is_some(), json!(self), derived)
     }
 
     pub(super) fn in_words(&self) -> Vec<String> {
@@ -148,9 +152,11 @@ impl Results {
         lines.push(inert(&match (&self.violation, &self.limit) {
             (Some(Violation { kind, name, detail }), _) => {
                 let failures = self.tally.as_ref().map(|tally| tally.get("failures"));
-                let failures = failures.map_or(format!("after {extent}"), |count| {
-                    format!("and in {} of {runs}", number(count))
-                });
+                let failures = failures
+                    .filter(|&count| count > 0)
+                    .map_or(format!("after {extent}"), |count| {
+                        format!("and in {} of {runs}", number(count))
+                    });
                 format!(
                     "violated with `--seed {}`, {failures}: {}",
                     self.seed,

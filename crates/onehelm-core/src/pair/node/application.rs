@@ -4,6 +4,7 @@ use super::{Duty, Node};
 use crate::pair::step::Step;
 use crate::pair::turn::Turn;
 use crate::pair::{Config, Event, Hello, Place, Reason, Role, Stale, Standing};
+use crate::relabel::relabel_fields;
 use crate::wire::{wire_enum, wire_struct};
 use crate::{BootId, Instant, Term};
 
@@ -38,6 +39,8 @@ pub struct Seat {
     pub role: Role,
     /// Its term.
     pub term: Term,
+    /// The highest term that it knows to have had a primary.
+    pub known: Term,
     /// A primary's deadline.
     pub until: Option<Instant>,
     /// The process that is a primary's backup.
@@ -48,11 +51,14 @@ pub struct Seat {
     pub is_fit: bool,
 }
 
+relabel_fields!(Seat: term, known, until; role, backup, is_current, is_fit);
+
 impl Default for Seat {
     fn default() -> Self {
         Self {
             role: Role::Waiting,
             term: Term(0),
+            known: Term(0),
             until: None,
             backup: None,
             is_current: false,
@@ -70,6 +76,7 @@ impl Node {
         Seat {
             role,
             term,
+            known: self.terms.known(),
             until,
             backup,
             is_current: self.is_current(true),
@@ -85,6 +92,11 @@ impl Node {
     /// Whether it has had no part since it started.
     pub fn is_cold(&self, config: &Config) -> bool {
         self.merit(config) == Standing::Cold
+    }
+
+    /// Whether it has been told to stop.
+    pub fn is_stopping(&self) -> bool {
+        self.stopping
     }
 
     /// Whether it offers its role to its backup.

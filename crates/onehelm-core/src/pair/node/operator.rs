@@ -29,6 +29,8 @@ impl Node {
             }
             Command::Promote { force } => self.begin_promotion(turn, force),
             Command::Stop => self.stop(turn),
+            Command::Leave => self.leave_at_once(turn),
+            Command::Inquire => turn.inquire(),
             Command::Switchover => self.begin_switchover(turn),
             Command::Fit(works) => self.on_fitness(turn, works),
             Command::InStep(term, backup) => self.fall_in_step(term, backup),
@@ -157,6 +159,15 @@ impl Node {
         self.leave_by = Some(turn.now + turn.config.lease() + turn.config.heartbeat);
         let hello = self.hello(turn);
         if lingers { turn.tell_peer(hello) } else { self.leave(turn) }
+    }
+
+    /// An application may still hold the deadline, so no vote may end the authority for the peer.
+    fn leave_at_once(&mut self, turn: &mut Turn) {
+        self.election.abstain_until(turn.now + turn.config.lease());
+        self.end_promotion(turn, Err(Refusal::Stopping));
+        self.stand_down(turn, Reason::Stopping);
+        (self.stopping, self.leave_by) = (true, None);
+        turn.report(Event::Stopped);
     }
 
     /// Ends the wait of a node that is stopping.

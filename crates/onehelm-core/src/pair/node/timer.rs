@@ -1,6 +1,7 @@
 //! What a node does when time passes.
 
 use super::{Duty, Node};
+use crate::Term;
 use crate::pair::turn::Turn;
 use crate::pair::{Request, Role};
 
@@ -24,6 +25,10 @@ impl Node {
         let on_time = self.next_tick + heartbeat;
         self.next_tick = if turn.now < on_time { on_time } else { turn.now + heartbeat };
 
+        // It may have lost its disk. Its peer casts no vote for a lease, which is time for the answers.
+        if turn.config.recalls_terms && self.terms.known() == Term(0) && self.promotion.is_none() {
+            turn.inquire();
+        }
         let is_able = self.role() != Role::Failed && self.application.works;
         let is_overdue = matches!(self.duty, Duty::Backup(backup) if backup.is_overdue(turn.now));
         let is_withheld = is_overdue && self.withholds(turn, self.is_current(true));

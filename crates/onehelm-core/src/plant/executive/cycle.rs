@@ -1,11 +1,11 @@
 //! The application's cycle: its calls, its watchdog, and its coming to rest before a handover.
 
 use super::Executive;
-use crate::Instant;
 use crate::pair::{Command, Role, Seat};
 use crate::plant::io::Turn;
-use crate::plant::{Answer, Buffer, Call, Effect, Event, Permit, Resume, Versions, Yield};
+use crate::plant::{Answer, Call, Effect, Event, Permit, Resume, Versions, Yield};
 use crate::relabel::relabel_fields;
+use crate::{Instant, Storage};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) enum Phase {
@@ -42,11 +42,13 @@ pub(super) struct Cycle {
     must_resume: bool,
     /// The application is yet to be told that the state is stale.
     pub is_stale: bool,
+    /// Whether the last cycle of this term had outputs, in a system that has any.
+    pub gives_outputs: Option<bool>,
     /// A handover, and whether the node has its command.
     yielding: Option<(Yield, bool)>,
 }
 
-relabel_fields!(Cycle: next, due, told; phase, versions, works, is_fit, must_resume, is_stale, yielding);
+relabel_fields!(Cycle: next, due, told; phase, versions, works, is_fit, must_resume, is_stale, gives_outputs, yielding);
 
 impl Cycle {
     pub(super) fn works(&self) -> bool {
@@ -77,8 +79,19 @@ impl Cycle {
     }
 
     pub(super) fn begin_yield(&mut self, purpose: Yield) {
-        if !matches!(self.yielding, Some((Yield::Stop, _))) {
+        if self.yielding.is_none_or(|(own, _)| own != purpose && own != Yield::Stop) {
             self.yielding = Some((purpose, false));
+        }
+    }
+
+    pub(super) fn is_yielding(&self) -> bool {
+        self.yielding.is_some()
+    }
+
+    fn note_outputs(&mut self, turn: &mut Turn, gives_outputs: bool) {
+        let has_outputs = turn.config.devices.iter().any(|device| device.is_written);
+        if has_outputs && self.gives_outputs.replace(gives_outputs) != Some(gives_outputs) {
+            turn.report(Event::Outputs(gives_outputs));
         }
     }
 
@@ -94,10 +107,16 @@ impl Cycle {
         turn.emit(Effect::Answer(answer));
     }
 
-    /// Gives the node the commands that were waiting for the application to hold no deadline.
-    fn settle(&mut self, turn: &mut Turn, seat: Seat) {
-        let is_at_rest =
-            self.told.is_none() && !matches!(self.phase, Phase::Scanning | Phase::Saving { .. });
+    /// Whether a command for the node waits for nothing but the writes: the application holds no deadline.
+    fn awaits_writes(&self, seat: Seat) -> bool {
+        let is_failing = !self.works && self.is_fit && seat.is_fit;
+        (is_failing || matches!(self.yielding, Some((_, false))))
+            && self.told.is_none()
+            && !matches!(self.phase, Phase::Scanning | Phase::Saving { .. })
+    }
+
+    /// Gives the node the commands that were waiting. Those that end its authority need all to be at rest.
+    fn settle(&mut self, turn: &mut Turn, seat: Seat, is_at_rest: bool) {
         let before = (self.is_fit, self.yielding);
         // One at a time: until the node has taken the last, any deadline that it shows may yet end early.
         if self.works != self.is_fit && self.is_fit == seat.is_fit && (self.works || is_at_rest) {
@@ -119,7 +138,7 @@ impl Cycle {
     }
 }
 
-impl<B: Buffer> Executive<B> {
+impl<S: Storage> Executive<S> {
     pub(super) fn on_call(&mut self, turn: &mut Turn, call: Call) {
         match (call, self.cycle.phase) {
             (Call::Attach(versions), _) => return self.attach(turn, versions),
@@ -131,13 +150,15 @@ impl<B: Buffer> Executive<B> {
         (self.cycle.told, self.cycle.due) = (None, None);
         self.cycle.set_works(turn, true);
         let Call::Save(state, outputs) = call else {
-            self.cycle.phase = Phase::Waiting;
+            if core::mem::replace(&mut self.cycle.phase, Phase::Waiting) == Phase::Working {
+                self.cycle.note_outputs(turn, false);
+            }
             return;
         };
         let version = self.cycle.versions.map(|versions| versions.newest);
         if let (Phase::Working, Some(feed), Some(version)) =
             (self.cycle.phase, &mut self.feed, version)
-            && outputs.is_none_or(|outputs| self.scanner.keep(turn.config, outputs))
+            && outputs.is_none_or(|outputs| self.scanner.keep(outputs))
             && self.held.save(version, state)
         {
             self.cycle.phase = Phase::Saving { has_outputs: outputs.is_some() };
@@ -158,7 +179,7 @@ impl<B: Buffer> Executive<B> {
 
     /// A new role or term voids the open cycle, and is told at once.
     pub(super) fn change_seat(&mut self, turn: &mut Turn) {
-        (self.cycle.next, self.cycle.must_resume) = (None, true);
+        (self.cycle.next, self.cycle.must_resume, self.cycle.gives_outputs) = (None, true, None);
         self.cycle.end_switchover();
         match self.cycle.phase {
             Phase::Scanning => self.cycle.phase = Phase::Waiting,
@@ -197,14 +218,17 @@ impl<B: Buffer> Executive<B> {
             if may_begin {
                 self.cycle.phase = Phase::Scanning;
                 self.scanner.begin(turn, self.seat.term);
+                self.review_devices(turn);
             } else {
                 self.deny(turn);
             }
         }
 
+        self.scanner.exchange(turn);
+
         let permit = self.permit(authority);
         match (self.cycle.phase, authority) {
-            (Phase::Scanning, Some(_)) if self.scanner.deadline().is_none() => {
+            (Phase::Scanning, Some(_)) if self.scanner.has_inputs() => {
                 let resume = Resume {
                     state: self.held.saved(),
                     is_stale: core::mem::take(&mut self.cycle.is_stale),
@@ -221,12 +245,19 @@ impl<B: Buffer> Executive<B> {
             {
                 if has_outputs {
                     self.scanner.write(turn, until);
+                    self.scanner.exchange(turn);
                 }
+                self.cycle.note_outputs(turn, has_outputs);
                 turn.report(Event::Released(self.held.id.serial));
                 self.cycle.answer(turn, Phase::Resting, Answer::Permit(permit));
             }
             _ => {}
         }
-        self.cycle.settle(turn, self.seat);
+        let awaits_writes = self.cycle.awaits_writes(self.seat);
+        if !awaits_writes {
+            self.scanner.call_rest_off();
+        }
+        let is_at_rest = awaits_writes && self.scanner.rest(turn, self.seat.until);
+        self.cycle.settle(turn, self.seat, is_at_rest);
     }
 }

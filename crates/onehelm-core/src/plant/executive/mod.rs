@@ -6,31 +6,34 @@ use super::feed::Feed;
 use super::image::{Assembly, Image, Tally};
 use super::io::Turn;
 use super::scanner::Scanner;
+use super::survey::{Prober, Survey};
 use super::{
-    Buffer, Config, Contact, Effect, Event, Fragment, ImageId, Input, MAX_DEVICES, Message,
-    Progress, Replication, Saved,
+    Cause, Config, DeviceView, Effect, Event, Fragment, ImageId, Input, Message, Progress,
+    Replication, Saved, Scan, Word, Yield,
 };
-use crate::pair::{Role, Seat, Side, Stale};
-use crate::{Actor, BootId, Instant, Labels, Relabel, Route};
-use core::hash::Hash;
+use crate::field::Client;
+use crate::pair::{Command, Role, Rule, Seat, Side, Stale};
+use crate::{Actor, BootId, Instant, Labels, ParticipantId, Relabel, Route, Storage};
 use cycle::{Cycle, Phase};
 
 /// Paces a node's application, replicates its state, and lets its outputs leave.
 ///
 /// One step has at most 64 effects for each network, and a few for each device.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Executive<B> {
+pub struct Executive<S: Storage> {
     side: Side,
     boot: BootId,
     seat: Seat,
     cycle: Cycle,
-    scanner: Scanner<B>,
-    held: Image<B>,
-    assembly: Assembly<B>,
+    scanner: Scanner<S>,
+    held: Image<S::List<u8>>,
+    assembly: Assembly<S::List<u8>>,
     /// While it is primary.
     feed: Option<Feed>,
+    survey: Survey,
     /// While it is backup, if it refuses the state.
     refusal: Option<Replication>,
+    prober: Prober,
 }
 
 /// How an executive stands.
@@ -44,23 +47,25 @@ pub struct Outlook {
     pub serial: u64,
     /// Its version and length, if anything has been saved.
     pub state: Option<(u32, usize)>,
-    /// How each device answers, for a primary.
-    pub contacts: [Option<Contact>; MAX_DEVICES],
+    /// Whether a primary's last cycle had outputs. None before its first, or if the system has none.
+    pub gives_outputs: Option<bool>,
 }
 
-impl<B: Buffer> Executive<B> {
-    /// That of a node that has just started. `room` makes a buffer of the given size.
-    pub fn new(config: &Config, side: Side, boot: BootId, room: impl Fn(usize) -> B) -> Self {
+impl<S: Storage> Executive<S> {
+    /// That of a node that has just started. The client serves the devices that have no gate.
+    pub fn new(config: &Config, side: Side, boot: BootId, client: Client<S>) -> Self {
         Self {
             side,
             boot,
             seat: Seat::default(),
             cycle: Cycle::default(),
-            scanner: Scanner::new(room(config.input_bytes()), room(config.output_bytes())),
-            held: Image::new(room(config.max_state)),
-            assembly: Assembly::new(room(config.max_state)),
+            scanner: Scanner::new(config, client),
+            held: Image::new(S::bytes(config.max_state)),
+            assembly: Assembly::new(S::bytes(config.max_state)),
             feed: None,
+            survey: Survey::default(),
             refusal: None,
+            prober: Prober::default(),
         }
     }
 
@@ -71,8 +76,22 @@ impl<B: Buffer> Executive<B> {
             replication: self.replication(),
             serial: self.held.id.serial,
             state: self.held.saved().map(|saved| (saved.version, saved.bytes.len())),
-            contacts: self.scanner.contacts(),
+            gives_outputs: self.cycle.gives_outputs,
         }
+    }
+
+    /// What a primary says of each device.
+    pub fn devices(&self) -> impl Iterator<Item = DeviceView> {
+        self.scanner.views()
+    }
+
+    /// Its latest cycle.
+    pub fn scan(&self) -> Scan {
+        self.scanner.scan()
+    }
+
+    fn peer(&self) -> ParticipantId {
+        self.side.other().participant()
     }
 
     /// The latest whole state that it holds.
@@ -92,8 +111,9 @@ impl<B: Buffer> Executive<B> {
     fn on_seat(&mut self, turn: &mut Turn, seat: Seat) {
         let before = core::mem::replace(&mut self.seat, seat);
         if (seat.role, seat.term) != (before.role, before.term) {
-            (self.feed, self.refusal) = (None, None);
-            self.scanner.forget();
+            (self.feed, self.survey, self.refusal) = Default::default();
+            self.prober.restart(seat.role == Role::Primary);
+            self.scanner.forget(turn);
             if seat.role == Role::Primary {
                 self.lead(turn);
             }
@@ -102,6 +122,71 @@ impl<B: Buffer> Executive<B> {
         if let Some(feed) = &mut self.feed {
             feed.set_backup(turn, &self.held, seat.backup);
         }
+        if let Some(until) = seat.until.filter(|_| self.cycle.gives_outputs == Some(true)) {
+            self.scanner.renew(until);
+        }
+    }
+
+    fn on_word(&mut self, turn: &mut Turn, word: Word) {
+        match word {
+            Word::Seat(seat) => self.on_seat(turn, seat),
+            Word::Excused => self.feed.iter_mut().for_each(|feed| feed.on_excused(turn)),
+            Word::Yield(purpose) => self.cycle.begin_yield(purpose),
+            Word::SwitchoverRefused => self.cycle.end_switchover(),
+        }
+    }
+
+    fn on_message(&mut self, turn: &mut Turn, from: Route, message: Message<&[u8]>) {
+        let (peer, follows) = (self.peer(), self.seat.role == Role::Backup);
+        match (message, &mut self.feed) {
+            (Message::Fragment(fragment, bytes), None) => {
+                self.on_fragment(turn, from, fragment, bytes)
+            }
+            (Message::Progress(progress), Some(feed)) => {
+                feed.on_progress(turn, &self.held, progress)
+            }
+            (Message::Reading(..) | Message::Report(..), Some(_)) => {
+                self.scanner.on_message(turn, from, message)
+            }
+            (Message::Survey(scan, lost), None) if follows && scan.term == self.seat.term => {
+                self.prober.on_question(turn, &mut self.scanner, (scan, lost), peer)
+            }
+            (Message::Report(port, report), None) if self.prober.is_asked(report.scan) => {
+                let place = turn.config.behind(from, port.into());
+                place.into_iter().for_each(|place| self.prober.on_result(turn, peer, place, true));
+            }
+            (Message::Reach(scan, lacks), Some(_)) => {
+                let gain = self.survey.on_answer(turn, scan, lacks, self.scanner.lost());
+                if gain != 0 && self.hand_over(turn, Cause::Devices(gain)) {
+                    let forgets = turn.config.sabotage.breaks(Rule::RememberLoss);
+                    self.prober.handed_over_for = if forgets { 0 } else { gain };
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Looks for a better primary, at the start of a cycle.
+    fn review_devices(&mut self, turn: &mut Turn) {
+        if turn.config.hands_over && self.seat.backup.is_some() {
+            self.survey.on_cycle(turn, self.peer(), self.scanner.scan(), self.scanner.lost());
+        }
+        // Both nodes have lost their terms, and began before any witness could remind them.
+        if self.scanner.is_fenced() && self.seat.term < self.seat.known {
+            self.hand_over(turn, Cause::Term(self.seat.known));
+        } else if self.scanner.is_fenced() {
+            turn.emit(Effect::Tell(Command::Inquire));
+        }
+    }
+
+    /// Says whether a switchover has begun.
+    fn hand_over(&mut self, turn: &mut Turn, cause: Cause) -> bool {
+        let begins = self.replication() == Replication::InStep && !self.cycle.is_yielding();
+        if begins {
+            self.cycle.begin_yield(Yield::Switchover);
+            turn.report(Event::HandOver(cause));
+        }
+        begins
     }
 
     fn lead(&mut self, turn: &mut Turn) {
@@ -110,7 +195,7 @@ impl<B: Buffer> Executive<B> {
         if is_stale && turn.config.stale == Stale::Reset {
             self.held.reset(term);
         }
-        self.feed = Some(Feed::new(term, self.side.other().participant()));
+        self.feed = Some(Feed::new(term, self.peer()));
         self.cycle.is_stale |= is_stale;
         turn.report(Event::Resumed {
             serial: self.held.version.map(|_| self.held.id.serial),
@@ -133,9 +218,7 @@ impl<B: Buffer> Executive<B> {
             let progress =
                 Progress { id, boot: self.boot, count, beyond, reads: refused.map(|_| reads) };
             // The way back may be broken on the one network on which fragments still arrive.
-            for route in turn.config.routes_to(from.peer) {
-                turn.emit(Effect::Send(route, Message::Progress(progress)));
-            }
+            turn.tell_peer(from.peer, Message::Progress(progress));
         }
         self.cycle.is_stale &= !is_news;
     }
@@ -146,13 +229,25 @@ impl<B: Buffer> Executive<B> {
     }
 }
 
-/// Serials and scan numbers are left alone, so a search must bound them.
-impl<B> Relabel for Executive<B> {
+/// Serials are left alone, so a search must bound them.
+impl<S: Storage> Relabel for Executive<S> {
     fn relabel(&mut self, labels: &mut impl Labels) {
-        let Self { side: _, boot: _, seat, cycle, scanner, held, assembly, feed, refusal: _ } =
-            self;
-        seat.term.relabel(labels);
-        seat.until.relabel(labels);
+        let Self {
+            seat,
+            cycle,
+            scanner,
+            held,
+            assembly,
+            feed,
+            survey,
+            prober,
+            side: _,
+            boot: _,
+            refusal: _,
+        } = self;
+        seat.relabel(labels);
+        survey.relabel(labels);
+        prober.relabel(labels);
         cycle.relabel(labels);
         scanner.relabel(labels);
         held.id.relabel(labels);
@@ -161,7 +256,7 @@ impl<B> Relabel for Executive<B> {
     }
 }
 
-impl<B: Buffer + Clone + Eq + Hash> Actor for Executive<B> {
+impl<S: Storage> Actor for Executive<S> {
     type Config = Config;
     type Input<'a> = Input<'a>;
     type Effects<'a> = dyn FnMut(Effect) + 'a;
@@ -174,33 +269,21 @@ impl<B: Buffer + Clone + Eq + Hash> Actor for Executive<B> {
         effects: &mut Self::Effects<'_>,
     ) {
         let (turn, replication) = (&mut Turn { config, now, effects }, self.replication());
-        match (input, &mut self.feed) {
-            (Input::Timer, feed) => {
-                feed.iter_mut().for_each(|feed| feed.on_timer(turn, &self.held));
+        match input {
+            Input::Timer => {
+                self.feed.iter_mut().for_each(|feed| feed.on_timer(turn, &self.held));
                 self.scanner.on_timer(turn);
                 self.cycle.on_timer(turn);
             }
-            (Input::Seat(seat), _) => self.on_seat(turn, seat),
-            (Input::Call(call), _) => self.on_call(turn, call),
-            (Input::Detached, _) => self.cycle.lose_application(turn),
-            (Input::Yield(purpose), _) => self.cycle.begin_yield(purpose),
-            (Input::SwitchoverRefused, _) => self.cycle.end_switchover(),
-            (Input::Message(from, Message::Fragment(fragment, bytes)), None) => {
-                self.on_fragment(turn, from, fragment, bytes);
-            }
-            (Input::Message(_, Message::Progress(progress)), Some(feed)) => {
-                feed.on_progress(turn, &self.held, progress);
-            }
-            (Input::Message(from, Message::Reading(reading, bytes)), Some(_)) => {
-                self.scanner.on_reading(turn, from, reading, bytes);
-            }
-            (Input::Read(place, scan, bytes), Some(_)) => {
-                self.scanner.on_inputs(turn, place, scan, bytes)
-            }
-            (Input::Excused, Some(feed)) => feed.on_excused(turn),
-            (Input::Message(..) | Input::Read(..) | Input::Excused, _) => {}
+            Input::Word(word) => self.on_word(turn, word),
+            Input::Call(call) => self.on_call(turn, call),
+            Input::Detached => self.cycle.lose_application(turn),
+            Input::Message(from, message) => self.on_message(turn, from, message),
+            Input::Field(connection, event) => self.scanner.on_field(now, connection, event),
         }
         self.advance(turn);
+        let peer = self.peer();
+        self.prober.collect(turn, &mut self.scanner, peer);
         if self.replication() != replication
             && matches!(self.seat.role, Role::Primary | Role::Backup)
         {

@@ -244,7 +244,11 @@ impl Observer for Chronicle {
                     .into_iter()
                     .for_each(|text| self.remark(at, Some(who), text));
             }
-            Happening::Gate(who, notice) => self.remark(at, Some(who), notice.to_string()),
+            Happening::Gate(who, notice) => {
+                let application = self.system.application.as_ref();
+                let text = application.and_then(|application| application.describe_notice(notice));
+                text.into_iter().for_each(|text| self.remark(at, Some(who), text));
+            }
             Happening::Authority(who, until) => {
                 let until = Some(until).filter(|&until| at < until);
                 if std::mem::replace(&mut self.authority[who.index()], until).is_some()

@@ -155,6 +155,7 @@ impl Variables {
                     .map(|(place, variable)| (*variable, self.link(network, place, system))),
             );
             let is_here = |fault: &&Fault| match fault {
+                Fault::Device(..) => false,
                 Fault::Weather(_, _, traffic) => traffic.network.is_none_or(|only| only == network),
                 Fault::Switch(..) | Fault::Link { .. } => false,
             };

@@ -43,6 +43,8 @@ pub fn label(letter: Letter, system: &System) -> String {
         Input::Stored(_) => "terms stored",
         Input::StoreFailed => "storing failed",
         Input::Command(Command::Stop) => "told to stop",
+        Input::Command(Command::Leave) => "told to stop at once",
+        Input::Command(Command::Inquire) => "a gate shuts it out",
         Input::Command(Command::Acknowledge) => "acknowledged",
         Input::Command(Command::Promote { .. }) => "told to lead",
         Input::Command(Command::Switchover) => "told to switch over",

@@ -46,8 +46,8 @@ impl ControllerModel {
         })
     }
 
-    /// The bytes of all inputs, and which devices have answered.
-    fn choose(&self, mut choice: u32) -> (Vec<u8>, u8) {
+    /// The bytes of all inputs, and which of them are missing.
+    fn choose(&self, mut choice: u32) -> (Vec<u8>, Vec<u8>) {
         let mut pick = |ways: usize| {
             let picked = choice as usize % ways;
             choice /= ways as u32;
@@ -61,7 +61,9 @@ impl ControllerModel {
                 &mut bytes[config.devices[place].inputs.clone()],
             );
         }
-        (bytes, !(pick(1 << config.devices.len()) as u8))
+        let mut missing = vec![0; bytes.len()];
+        config.devices.iter().for_each(|device| missing[device.inputs.clone()].fill(pick(2) as u8));
+        (bytes, missing)
     }
 
     fn resume(&self, program: &mut Program, state: &[u32]) -> Result<(), Trouble> {
@@ -80,11 +82,11 @@ impl Model for ControllerModel {
     fn successors(&self, state: &[u32], cache: &mut Option<Program>, next: &mut Successors) {
         let program = cache.get_or_insert_with(|| self.controller.start(self.application.clone()));
         for choice in (0..self.choices).filter(|_| state[1] == 0) {
-            let (step, (bytes, answered)) =
+            let (step, (bytes, missing)) =
                 (Step::by(0).doing(choice).lasting(1), self.choose(choice));
             let worked = self
                 .resume(program, state)
-                .and_then(|()| program.cycle(Inputs { bytes: &bytes, answered }, Term(1)));
+                .and_then(|()| program.cycle(Inputs { bytes: &bytes, missing: &missing }, Term(1)));
             match worked.map(|worked| (worked.state, worked.outputs.err())) {
                 Ok((after, trouble @ (None | Some(Trouble::Unsafe(_))))) => next.push(
                     step,
@@ -133,8 +135,9 @@ impl Model for ControllerModel {
     }
 
     fn describe(&self, _: &[u32], step: Step) -> Action {
-        let (bytes, answered) = self.choose(step.action);
-        let inputs = signals::inputs(&self.application, Inputs { bytes: &bytes, answered });
+        let (bytes, missing) = self.choose(step.action);
+        let inputs =
+            signals::inputs(&self.application, Inputs { bytes: &bytes, missing: &missing });
         let inputs: Vec<_> =
             inputs.iter().map(|(name, value)| format!("{name} = {value}")).collect();
         Action::new("controller", format!("cycle({})", inputs.join(", ")))

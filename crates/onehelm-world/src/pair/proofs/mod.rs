@@ -3,6 +3,7 @@
 //! Each runs deployed code against surroundings that are worse than any real ones, and so needs no clock.
 
 mod controller;
+mod fixture;
 mod gate;
 mod replication;
 

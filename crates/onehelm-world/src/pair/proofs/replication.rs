@@ -7,12 +7,13 @@
 use super::{Claim, NOW, Pass, Proof, TICK};
 use crate::pair::Breach;
 use onehelm_check::{Action, Fault, Interner, Model, Property, Step, Successors, Value};
+use onehelm_core::field::Client;
 use onehelm_core::pair::{Command, Role, Seat, Side};
 use onehelm_core::plant::{
     Answer, Call, Config, Effect, Event, Executive, Fragment, ImageId, Input, Message, Progress,
-    Versions,
+    Versions, Word,
 };
-use onehelm_core::{Actor, BootId, Instant, NetworkId, Relabel, Route, Span, Term};
+use onehelm_core::{Actor, BootId, Inline, Instant, NetworkId, Relabel, Route, Span, Term};
 use onehelm_system::{Roster, System};
 use std::collections::BTreeSet;
 
@@ -32,7 +33,7 @@ type Letter = (usize, Message<[u8; 1]>);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Unit {
-    executive: Executive<[u8; FRAGMENTS]>,
+    executive: Executive<Inline<FRAGMENTS>>,
     seat: Seat,
     /// Its application waits for an answer.
     is_calling: bool,
@@ -91,6 +92,10 @@ impl Truth {
     }
 }
 
+fn seated(seat: Seat) -> Input<'static> {
+    Word::Seat(seat).into()
+}
+
 fn save_held(unit: &Unit) -> u8 {
     unit.executive.state().map_or(0, |state| state.bytes[0])
 }
@@ -120,11 +125,15 @@ impl ReplicationModel {
     }
 
     fn new_unit(&self, truth: Truth, node: usize) -> Unit {
-        let mut executive =
-            Executive::new(&self.config, Side::BOTH[node], truth.boot(node), |_| [0; FRAGMENTS]);
+        let mut executive = Executive::new(
+            &self.config,
+            Side::BOTH[node],
+            truth.boot(node),
+            Client::new([].into_iter()),
+        );
         let seat = Seat { is_fit: true, ..Seat::default() };
         for input in
-            [Input::Call(Call::Attach(Versions { oldest: 1, newest: 1 })), Input::Seat(seat)]
+            [Input::Call(Call::Attach(Versions { oldest: 1, newest: 1 })), Word::Seat(seat).into()]
         {
             executive.handle_into(&self.config, NOW, input, &mut |_| {});
         }
@@ -136,7 +145,7 @@ impl ReplicationModel {
     fn feed(&self, World { units, network, truth }: &mut World, node: usize, input: Input) -> bool {
         let (Unit { executive, seat, is_calling }, mut has_begun, mut has_released) =
             (&mut units[node], false, false);
-        if let Input::Seat(new) = input {
+        if let Input::Word(Word::Seat(new)) = input {
             *seat = new;
         }
         executive.handle_into(&self.config, NOW, input, &mut |effect| match effect {
@@ -209,7 +218,7 @@ impl ReplicationModel {
             }
             Move::Follow(node) => (
                 node,
-                Input::Seat(Seat {
+                seated(Seat {
                     role: Role::Backup,
                     term: truth.term,
                     is_fit: true,
@@ -218,11 +227,11 @@ impl ReplicationModel {
             ),
             Move::TakeBackup(node) => (
                 node,
-                Input::Seat(Seat { backup: Some(truth.boot(1 - node)), ..world.units[node].seat }),
+                seated(Seat { backup: Some(truth.boot(1 - node)), ..world.units[node].seat }),
             ),
             Move::Excuse(node) => {
                 world.truth.partner = None;
-                (node, Input::Excused)
+                (node, Word::Excused.into())
             }
             Move::TakeOver(node) => {
                 let term = Term(truth.term.0 + 1);
@@ -239,9 +248,10 @@ impl ReplicationModel {
                 }
                 (
                     node,
-                    Input::Seat(Seat {
+                    seated(Seat {
                         role: Role::Primary,
                         term,
+                        known: term,
                         until: Some(Instant::NEVER),
                         backup: None,
                         is_current,

@@ -80,8 +80,15 @@ impl Bounds {
             (self.cues > 0).then(|| format!("a scenario of {}", count(self.cues as u64, "change")));
         let mut parts: Vec<_> = scripted.into_iter().collect();
         if let Some(faults) = &self.faults {
-            let kinds: Vec<_> = faults.kinds.iter().map(|kind| kind.name()).collect();
-            parts.push(format!("any {} of {}", faults.max, kinds.join(", ")));
+            let kinds: Vec<_> = faults
+                .kinds
+                .iter()
+                .filter(|kind| !kind.is_of_devices())
+                .map(|kind| kind.name())
+                .collect();
+            parts.extend(
+                (!kinds.is_empty()).then(|| format!("any {} of {}", faults.max, kinds.join(", "))),
+            );
             parts.extend(
                 (faults.min_interval > Span::ZERO)
                     .then(|| format!("at least {} apart", faults.min_interval)),

@@ -81,7 +81,16 @@ impl Tables<'_> {
             let leads = facts.is_running() && facts.role == Some(Role::Primary) && model.heals();
             let hosts_application =
                 facts.is_running() && facts.role.is_some() && !facts.executive.hangs;
+            let is_alone = facts.role.is_some() && !self.facts_of(state, peer_of(who)).is_up;
+            let may_be_promoted =
+                is_alone && facts.is_running() && facts.role != Some(Role::Primary);
             let mishaps = [
+                (FaultKind::Stop, facts.is_running(), Change::Ask(who, Command::Stop)),
+                (
+                    FaultKind::Promote,
+                    may_be_promoted,
+                    Change::Ask(who, Command::Promote { force: false }),
+                ),
                 (FaultKind::Crash, facts.is_up, Change::Crash(who)),
                 (FaultKind::Restart, facts.is_up, Change::Start(who)),
                 (FaultKind::Pause, facts.is_running(), Change::Pause(who)),
@@ -102,11 +111,12 @@ impl Tables<'_> {
         if !around.is_damaged {
             return;
         }
-        let mut is_any_down = false;
+        let (mut is_any_down, mut is_any_stopping) = (false, false);
         for who in model.hosts() {
             let facts = self.facts_of(state, who);
             let is_down = !facts.is_up && around.startup != Startup::Awaiting(who);
-            is_any_down |= is_down;
+            (is_any_down, is_any_stopping) =
+                (is_any_down || is_down, is_any_stopping || facts.is_stopping);
             if facts.is_paused || self.is_impaired(state, who) {
                 self.change(state, state.clone(), Change::Resume(who), next);
             } else if is_down && model.system.faults.allow(FaultKind::Repair) {
@@ -124,7 +134,13 @@ impl Tables<'_> {
         // Resuming is all that a pause needs.
         let is_broken =
             around.blocked != Lanes::default() || around.weather.can_change() || is_any_down;
-        if model.heals() && is_broken && pressing.is_empty() && around.startup == Startup::Done {
+        // One that is stopping can be started only once it has ended.
+        if model.heals()
+            && is_broken
+            && !is_any_stopping
+            && pressing.is_empty()
+            && around.startup == Startup::Done
+        {
             let mut after = state.clone();
             (after.around.faults_left, after.around.spacing) = (0, 0);
             self.change(state, after, Change::Heal, next);
@@ -177,6 +193,9 @@ impl Tables<'_> {
         match stimulus {
             Stimulus::Resume => self.note_repair(&mut state),
             Stimulus::Start if !was_up => self.note_repair(&mut state),
+            _ if change == Change::Ask(who, Command::Stop) => {
+                self.note_blow(before, &mut state, Blow::Application(who))
+            }
             Stimulus::Letter(_) if self.facts_of(&state, who).is_switching_over => {
                 self.note_blow(before, &mut state, Blow::Process(who))
             }

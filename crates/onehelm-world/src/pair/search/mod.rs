@@ -31,7 +31,8 @@ use grid::Grid;
 use onehelm_check::{Fault, Model, Property, Step, Successors, Value};
 use onehelm_core::ParticipantId;
 use onehelm_core::pair::Arbitration;
-use onehelm_system::{Scenario, System};
+use onehelm_system::Fault::Device;
+use onehelm_system::{Change, Scenario, System};
 use properties::Claim;
 use state::{MAX_HOSTS, Startup, State, Surroundings};
 use station::Station;
@@ -80,11 +81,12 @@ impl PairModel {
             recovery: grid.steps(timing.recovery) + 4,
         };
         let has_free_faults = scenario.as_ref().is_none_or(|scenario| scenario.open_ended);
-        // Gates have a search of their own.
+        // Gates and devices have searches of their own.
         let mut scenario = scenario.unwrap_or_default();
-        scenario
-            .cues
-            .retain(|(_, change)| change.process().is_none_or(|who| system.gate(who).is_none()));
+        scenario.cues.retain(|(_, change)| {
+            !matches!(change, Change::Break(Device(..)) | Change::Mend(Device(..)))
+                && change.process().is_none_or(|who| system.gate(who).is_none())
+        });
         let is_small = !has_free_faults
             || system.faults.max == 0
             || system.pair.arbitration == Arbitration::Published;

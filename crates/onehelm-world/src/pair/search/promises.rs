@@ -43,7 +43,7 @@ pub(super) enum Blow {
     /// Lanes have stopped.
     Network,
     Process(ParticipantId),
-    /// A node's application has stopped. Its peer is to take over, but nothing more is promised.
+    /// A node's application has stopped, or a participant is told to. Its peer is to take over, but nothing more is promised.
     Application(ParticipantId),
     /// The table has no row for it.
     Erratic,

@@ -61,7 +61,8 @@ impl Claim {
             let is_free = model.has_free_faults && model.scenario.cues.is_empty();
             is_free && kinds.iter().any(|&kind| model.system.faults.allow(kind))
         };
-        let of_processes = allow(&[FaultKind::Crash, FaultKind::Restart, FaultKind::Pause]);
+        let of_processes =
+            allow(&[FaultKind::Crash, FaultKind::Restart, FaultKind::Pause, FaultKind::Stop]);
         let of_networks = allow(&[FaultKind::Switch, FaultKind::Link]);
         match self {
             Self::NoDualPrimary | Self::TermsRise | Self::TakeoverInTime | Self::RecoveryInTime => {

@@ -54,6 +54,7 @@ pub(super) struct Facts {
     /// It says that the backup could take over now.
     pub expects_takeover: bool,
     pub is_switching_over: bool,
+    pub is_stopping: bool,
     pub has_switched_over: bool,
     /// Only an operator can give it a part.
     pub needs_operator: bool,
@@ -167,6 +168,7 @@ impl Station {
             has_authority: self.host.authority().is_some_and(|until| NOW < until),
             role: node.map(|node| node.role()),
             nrp: node.and_then(|node| node.nrp()),
+            is_stopping: node.is_some_and(Node::is_stopping),
             is_switching_over: node.is_some_and(Node::is_switching_over),
             has_switched_over: node.and_then(Node::idle_reason) == Some(Reason::SwitchedOver),
             needs_operator: node

@@ -1,5 +1,7 @@
 //! What must never happen.
 
+use crate::field::OutputBreach;
+
 /// A safety property that does not hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Breach {
@@ -7,8 +9,14 @@ pub enum Breach {
     NoDualPrimary,
     /// A primary has begun a term that is no higher than the last.
     TermsRise,
-    /// A gate has passed a write after a later one.
+    /// A device has taken a write after a later one.
     NoStaleWrite,
+    /// A node has sent a device a write with no authority.
+    NoLateWrite,
+    /// An output is not safe in time.
+    SafeInTime,
+    /// An output neither arrives in time nor is reported.
+    OutputsArrive,
     /// A primary goes on from an earlier state than the plant has seen, and does not say so.
     NoStepBack,
     /// The controller's own condition has failed.
@@ -17,13 +25,26 @@ pub enum Breach {
     ControllerRuns,
 }
 
+impl From<OutputBreach> for Breach {
+    fn from(breach: OutputBreach) -> Self {
+        match breach {
+            OutputBreach::NoStaleWrite => Self::NoStaleWrite,
+            OutputBreach::SafeInTime => Self::SafeInTime,
+            OutputBreach::OutputsArrive => Self::OutputsArrive,
+        }
+    }
+}
+
 impl Breach {
     /// What has gone wrong.
     pub const fn in_words(self) -> &'static str {
         match self {
             Self::NoDualPrimary => "both nodes have authority",
             Self::TermsRise => "a primary begins a term that is no higher than the last",
-            Self::NoStaleWrite => "a gate passes a write after a later one",
+            Self::NoStaleWrite => OutputBreach::NoStaleWrite.in_words(),
+            Self::NoLateWrite => "a node writes to a device after its authority has ended",
+            Self::SafeInTime => OutputBreach::SafeInTime.in_words(),
+            Self::OutputsArrive => OutputBreach::OutputsArrive.in_words(),
             Self::NoStepBack => {
                 "a primary goes on from an earlier state than the plant has seen, and does not say so"
             }

@@ -1,5 +1,6 @@
 //! An endless series of faults within `[faults]`, each mended after a while.
 
+use crate::field::draw_fault;
 use crate::pair::layout::{Layout, link_faults, switch_faults};
 use onehelm_core::pair::{Arbitration, Command, Rejoin, Side, Stale};
 use onehelm_core::{ParticipantId, Span};
@@ -14,6 +15,8 @@ pub(super) struct Mischief {
     next: Span,
     /// What is still to be put right, the soonest last.
     repairs: Vec<(Span, Change)>,
+    /// What an operator does after the fault that has been drawn last, and how much later.
+    sequel: Option<(Span, Change)>,
 }
 
 impl Mischief {
@@ -25,6 +28,7 @@ impl Mischief {
             rng,
             next: from,
             repairs: Vec::new(),
+            sequel: None,
         };
         mischief.next = from + mischief.a_while();
         mischief
@@ -74,7 +78,14 @@ impl Mischief {
             FaultKind::Lag => {
                 return self.node().map(|who| (Change::Lag(who), Some(Change::Resume(who))));
             }
+            FaultKind::Stop => return self.victim().map(|who| self.stop(who)),
+            FaultKind::Promote => return self.promotion(),
             FaultKind::Lie => return None,
+            FaultKind::Slow
+            | FaultKind::Refuse
+            | FaultKind::Busy
+            | FaultKind::Reset
+            | FaultKind::Unreachable => self.device_fault(*kind)?,
             FaultKind::Restart | FaultKind::Repair => {
                 return self.victim().map(|who| (Change::Start(who), None));
             }
@@ -84,6 +95,39 @@ impl Mischief {
             .iter()
             .all(|(_, other)| *other != mend)
             .then_some((Change::Break(fault), Some(mend)))
+    }
+
+    /// Half of the time a second signal follows.
+    fn stop(&mut self, who: ParticipantId) -> (Change, Option<Change>) {
+        let (stop, delay) =
+            (Change::Ask(who, Command::Stop), self.a_while().min(self.system.pair.heartbeat));
+        self.sequel = self.rng.bool().then_some((delay, stop));
+        (stop, Some(Change::Start(who)))
+    }
+
+    /// A node crashes, and stays down until its peer has been told to lead.
+    fn promotion(&mut self) -> Option<(Change, Option<Change>)> {
+        let who = self.node()?;
+        let peer = Side::of(who)?.other().participant();
+        self.sequel = Some((self.a_while(), Change::Ask(peer, Command::Promote { force: false })));
+        Some((Change::Crash(who), Some(Change::Start(who))))
+    }
+
+    /// What parts one node from a device behind a gate is the loss of all between it and the gate.
+    fn device_fault(&mut self, kind: FaultKind) -> Option<Fault> {
+        let system = &*self.system.clone();
+        let (place, device) = self.pick(system.devices().iter().enumerate())?;
+        let clients: Vec<_> = system.all_ids().filter(|&who| system.talks_to(who, place)).collect();
+        if let (FaultKind::Unreachable, &[gate], true) = (kind, &clients[..], self.rng.bool()) {
+            let (from, to) = (self.pick(Side::BOTH.map(Side::participant)), Some(gate));
+            return Some(Fault::Weather(
+                Harm::Lose,
+                100,
+                Traffic { from, to, both_ways: true, network: None },
+            ));
+        }
+        draw_fault(kind, device, &clients, &mut self.rng)
+            .map(|fault| Fault::Device(place as u8, fault))
     }
 
     /// A node at least half of the time.
@@ -143,12 +187,15 @@ impl Iterator for Mischief {
             let now = self.next;
             self.next = now + faults.min_interval + self.a_while();
             let has_room = self.faults_in_force() < faults.max as usize;
-            let Some((fault, repair)) = self.draw().filter(|_| has_room) else { continue };
+            let (drawn, sequel) = (self.draw().filter(|_| has_room), self.sequel.take());
+            let Some((fault, repair)) = drawn else { continue };
+            sequel.into_iter().for_each(|(delay, change)| self.plan(now + delay, change));
             let shortest = if config.arbitration == Arbitration::Ping {
                 config.shortest_outage()
             } else {
                 Span::ZERO
             };
+            let shortest = shortest + sequel.map_or(Span::ZERO, |(delay, _)| delay);
             let mended_at = repair.map_or(now, |_| now + shortest + self.a_while());
             repair.into_iter().for_each(|repair| self.plan(mended_at, repair));
             if config.rejoin == Rejoin::Acknowledge || config.application == Some(Stale::Refuse) {

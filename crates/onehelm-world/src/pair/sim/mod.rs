@@ -130,7 +130,9 @@ impl Simulation {
 
     /// The first thing that has gone wrong, and when.
     pub fn breach(&self) -> Option<(Instant, Breach)> {
-        self.breach
+        let of_outputs = self.plant.as_ref().and_then(|plant| plant.monitor.breach);
+        let all = self.breach.into_iter().chain(of_outputs.map(|(at, breach)| (at, breach.into())));
+        all.min_by_key(|(at, _)| *at)
     }
 
     /// Makes a participant's writes fail, or work again.
@@ -147,6 +149,7 @@ impl Simulation {
     pub fn make_remote(&mut self, who: ParticipantId) {
         self.crash(who);
         self.machines[who.index()].is_remote = true;
+        self.plant.iter_mut().for_each(|plant| plant.monitor.switch_off());
     }
 
     fn is_remote(&self, who: ParticipantId) -> bool {
@@ -183,6 +186,7 @@ impl Simulation {
             self.happen(observer);
         }
         self.now = self.now.max(end);
+        self.plant.iter_mut().for_each(|plant| plant.review(self.now));
     }
 
     fn happen(&mut self, observer: &mut impl Observer) {
@@ -284,7 +288,8 @@ impl Simulation {
         self.review(who, observer);
         if let Some((plant, node)) = self.plant.as_mut().zip(self.machines[who.index()].host.node())
         {
-            plant.hear_node(self.now, who, node.seat(), effects);
+            let input = if let Some(Letter::Input(input)) = letter { Some(input) } else { None };
+            plant.hear_node(self.now, who, node, (input, effects));
         }
         for effect in effects {
             match *effect {
@@ -330,6 +335,7 @@ impl Simulation {
     /// Does something to the system now. It does nothing to a process that runs elsewhere.
     pub fn apply(&mut self, change: Change, observer: &mut impl Observer) {
         observer.observe(self.now, Happening::Change(change));
+        self.plant.iter_mut().for_each(|plant| plant.apply(self.now, change));
         match change {
             Change::Break(fault) => {
                 for (lane, letter) in self.network.strike(self.now, fault, &self.layout) {
@@ -377,7 +383,8 @@ impl Simulation {
     }
 
     fn ask(&mut self, who: ParticipantId, command: Command, observer: &mut impl Observer) {
-        if !self.plant.as_mut().is_some_and(|plant| plant.intercepts(self.now, who, command)) {
+        let route = |plant: &mut Plant| plant.route(self.now, (who, &self.system.pair), command);
+        if let Some(command) = self.plant.as_mut().map_or(Some(command), route) {
             self.deliver(who, Letter::Input(Input::Command(command)), observer);
         }
     }
@@ -393,7 +400,7 @@ impl Simulation {
         machine.host.crash(&self.system.pair);
         machine.backlog.clear();
         machine.timer = None;
-        self.plant.iter_mut().for_each(|plant| plant.crash(who));
+        self.plant.iter_mut().for_each(|plant| plant.crash(self.now, who));
     }
 
     fn resume(&mut self, who: ParticipantId, observer: &mut impl Observer) {

@@ -79,6 +79,7 @@ impl World for Run {
 
     fn prepare(&mut self, zero: Instant, _: Instant) {
         self.scorer = Scorer::new(zero);
+        self.simulation.plant.iter_mut().for_each(|plant| plant.monitor.prepare(zero));
     }
 
     fn now(&self) -> Instant {
@@ -96,7 +97,9 @@ impl World for Run {
     }
 
     fn tally(&self) -> Tally {
-        self.scorer.tally(self.now())
+        let of_outputs =
+            self.simulation.plant.as_ref().map(|plant| plant.monitor.tally(self.now()));
+        self.scorer.tally(self.now()).merge(&of_outputs.unwrap_or_default())
     }
 
     fn breach(&self) -> Option<(Instant, Breach)> {

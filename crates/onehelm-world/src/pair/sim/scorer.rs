@@ -2,7 +2,7 @@
 
 use crate::pair::chronicle::{Happening, Observer};
 use crate::run::Tally;
-use onehelm_core::pair::{Event, Role};
+use onehelm_core::pair::{Command, Event, Role};
 use onehelm_core::{Instant, ParticipantId, Span, plant};
 use onehelm_system::Change;
 
@@ -58,6 +58,7 @@ impl Scorer {
                     | Change::Pause(_)
                     | Change::Hang(_)
                     | Change::Lag(_)
+                    | Change::Ask(_, Command::Stop)
             );
         self.tally.add("faults", is_fault.into());
         match change {

@@ -109,7 +109,10 @@ impl QuasiModel {
                 kinds.join(", ")
             ),
         };
-        let faults = faults + &system.faults.beyond(&[FaultKind::Crash, FaultKind::Lie]);
+        let faults = faults
+            + &system.faults.beyond(
+                &[&[FaultKind::Crash, FaultKind::Lie][..], &FaultKind::OF_DEVICES].concat(),
+            );
         let detection = system.voter_ids().map(|voter| {
             let bounds = system.vote_bounds(voter);
             (

@@ -1,42 +1,37 @@
-//! A simulated gate, with its disk and its device.
+//! A simulated gate, with its disk.
 
-use super::{DEVICE_DELAY, Due, Outbound, Step};
-use crate::pair::Breach;
+use super::{Due, Outbound, Step};
 use crate::pair::chronicle::Happening;
 use crate::pair::sim::SLOWEST_WRITE;
-use onehelm_core::plant::{Gate, GateCommand, GateConfig, GateEvent, Job, Notice, Scan, Values};
-use onehelm_core::{Actor, BootId, Effect, Input, Instant, StoredTerms};
+use onehelm_core::plant::{Gate, GateCommand, GateEffect, Message, Notice};
+use onehelm_core::{Actor, BootId, Input, Instant, StoredTerms};
+use onehelm_system::Heap;
 
 pub(super) struct GateHost {
-    config: GateConfig,
-    device: usize,
-    process: Option<Gate>,
+    settings: onehelm_system::Gate,
+    process: Option<Gate<Heap>>,
     disk: StoredTerms,
     /// What the disk has last been asked to write.
     requested: StoredTerms,
-    /// The last write that the device has had.
-    written: Scan,
 }
 
 impl GateHost {
     pub(super) fn new(gate: &onehelm_system::Gate) -> Self {
-        let (disk, requested, written) = Default::default();
-        Self {
-            config: gate.config.clone(),
-            device: gate.device,
-            process: None,
-            disk,
-            requested,
-            written,
-        }
+        let (disk, requested) = Default::default();
+        Self { settings: gate.clone(), process: None, disk, requested }
     }
 
     pub(super) fn is_up(&self) -> bool {
         self.process.is_some()
     }
 
+    pub(super) fn serves(&self, place: usize) -> bool {
+        self.is_up() && self.settings.plans.get(place).is_some()
+    }
+
     pub(super) fn start(&mut self, now: Instant, boot: BootId) {
-        self.process = Some(Gate::new(&self.config, now, boot, self.disk));
+        let onehelm_system::Gate { config, plans, .. } = &self.settings;
+        self.process = Some(Gate::new(config, now, (boot, self.disk), plans.client()));
     }
 
     pub(super) fn crash(&mut self, finishes_write: bool) {
@@ -50,54 +45,48 @@ impl GateHost {
 
     pub(super) fn take(&mut self, step: &mut Step, due: Due) {
         let Some(gate) = &mut self.process else { return };
-        let Step { now, who, .. } = *step;
-        let input = match due {
+        let (now, who, config) = (step.now, step.who, &self.settings.config);
+        let input = match &due {
             Due::Message(from, message) => {
-                message.convert().map_or(Input::Timer, |message| Input::Message(from, message))
+                if let Message::Write(port, ..) = message {
+                    let device = config.devices.get(usize::from(*port));
+                    device.into_iter().for_each(|device| step.monitor.unsettle(now, device.place));
+                }
+                Input::Message(*from, message.convert().expect("bytes can be borrowed"))
             }
-            Due::Gate(input) => *input,
+            Due::Field(reply) => {
+                Input::Command(GateCommand::Field(reply.connection, reply.event()))
+            }
+            Due::Stored(terms) => {
+                self.disk = if self.disk.known < terms.known { *terms } else { self.disk };
+                Input::Stored(*terms)
+            }
+            Due::Stop => Input::Command(GateCommand::Stop),
             _ => Input::Timer,
         };
-        if let Input::Stored(terms) = input
-            && self.disk.known < terms.known
-        {
-            self.disk = terms;
-        }
-        for effect in gate.handle(&self.config, step.clock.read(now), input).iter() {
-            match effect {
-                Effect::Send(to, message) => step
-                    .outbound
-                    .extend(message.convert().map(|message| Outbound::Send(who, *to, message))),
-                Effect::Ping(..) => {}
-                Effect::Store(terms) => {
-                    self.requested = *terms;
-                    step.agenda.within(
-                        now,
-                        SLOWEST_WRITE,
-                        who,
-                        Due::Gate(Input::Stored(*terms).into()),
-                    );
-                }
-                Effect::Event(GateEvent::Job(job)) => self.carry_out(step, job),
-                Effect::Event(GateEvent::Notice(notice)) => {
-                    step.outbound.push(Outbound::Happening(Happening::Gate(who, *notice)));
-                    self.process.take_if(|_| *notice == Notice::Stopped);
+        let mut has_stopped = false;
+        gate.handle_into(config, step.clock.read(now), input, &mut |effect| match effect {
+            GateEffect::Send(to, message) => step
+                .outbound
+                .extend(message.convert().map(|message| Outbound::Send(who, to, message))),
+            GateEffect::Store(terms) => {
+                self.requested = terms;
+                step.agenda.within(now, SLOWEST_WRITE, who, Due::Stored(terms));
+            }
+            GateEffect::Field(connection, action) => {
+                step.devices.act(now, (who, connection), action)
+            }
+            GateEffect::Notice(notice) => {
+                step.outbound.push(Outbound::Happening(Happening::Gate(who, notice)));
+                has_stopped |= matches!(notice, Notice::Stopped(_));
+                if notice == Notice::Stopped(true) {
+                    config.devices.iter().for_each(|it| step.monitor.require_safe(now, it.place));
                 }
             }
+        });
+        if has_stopped {
+            self.process = None;
+            step.devices.close_all(now, who);
         }
-    }
-
-    fn carry_out(&mut self, step: &mut Step, job: &Job) {
-        let mut inputs = Values::new();
-        match *job {
-            Job::Read => inputs.extend(step.agenda.read_device(step.application, self.device)),
-            Job::Write(scan, _) if scan <= self.written => {
-                step.outbound.push(Outbound::Breach(Breach::NoStaleWrite))
-            }
-            Job::Write(scan, _) => self.written = scan,
-            Job::MakeSafe => {}
-        }
-        let done = Input::Command(GateCommand::Done(Some(inputs)));
-        step.agenda.within(step.now, DEVICE_DELAY, step.who, Due::Gate(done.into()));
     }
 }

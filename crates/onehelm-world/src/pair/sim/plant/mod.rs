@@ -7,22 +7,21 @@ mod unit;
 
 use super::Breach;
 use crate::clock::Clock;
+use crate::field::{Arrival, Devices, Monitor, Promise, Reply};
 use crate::pair::chronicle::Happening;
 use crate::pair::layout::Lane;
 use gate::GateHost;
 use onehelm_controller::Blueprint;
-use onehelm_core::pair::{self, Arbitration, Command, Seat, Side};
-use onehelm_core::plant::{GateCommand, GateInput, Input, Message, Scan, Yield};
-use onehelm_core::{BootId, Instant, ParticipantId, Route, Span};
-use onehelm_system::{Application, Roster, System};
+use onehelm_core::pair::{self, Arbitration, Command, Node, Side};
+use onehelm_core::plant::{Message, Recipient, Word};
+use onehelm_core::{BootId, Instant, ParticipantId, Route, Span, StoredTerms};
+use onehelm_system::{Application, Change, Device, Roster, System};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use unit::{Evidence, Unit};
 
 /// The longest that another thread takes to wake.
 const WAKING: Span = Span::from_nanos(100_000);
-/// The longest that a device takes to answer.
-const DEVICE_DELAY: Span = Span::from_millis(1);
 /// A paused process's sockets hold this many datagrams.
 const BACKLOG: usize = 256;
 
@@ -32,13 +31,18 @@ pub type PlantMessage = Message<Vec<u8>>;
 /// What is on its way to a participant.
 enum Due {
     Message(Route, PlantMessage),
-    Word(Input<'static>),
+    Timer,
+    Field(Reply),
+    /// From a node to its executive.
+    Word(Word),
     /// From a node's executive to the node.
     Command(Command),
-    Inputs(usize, Scan, Vec<u8>),
     /// The application makes its next call.
     Call,
-    Gate(Box<GateInput>),
+    /// A gate's disk has stored this.
+    Stored(StoredTerms),
+    /// A gate is told to stop.
+    Stop,
 }
 
 /// What the rest of the simulation is to do.
@@ -89,19 +93,18 @@ impl Agenda {
             self.last_word.max(now + Span::from_nanos(self.rng.u64(1..=WAKING.nanos())));
         self.at(self.last_word, who, due);
     }
+}
 
-    /// Each input is one of its `values`, or else any.
-    fn read_device(&mut self, application: &Application, place: usize) -> Vec<u8> {
-        let device = &application.devices[place];
-        let mut bytes = vec![0; device.input_bytes()];
-        for point in &device.inputs {
-            match point.values.get(self.rng.u32(..point.values.len().max(1) as u32) as usize) {
-                Some(&value) => point.write(value, &mut bytes),
-                None => bytes[point.bytes.clone()].fill_with(|| self.rng.u8(..)),
-            }
+/// Each input is one of its `values`, or else any.
+fn random_inputs(device: &Device, rng: &mut fastrand::Rng) -> Vec<u8> {
+    let mut bytes = vec![0; device.input_bytes()];
+    for point in &device.inputs {
+        match point.values.get(rng.u32(..point.values.len().max(1) as u32) as usize) {
+            Some(&value) => point.write(value, &mut bytes),
+            None => bytes[point.bytes.clone()].fill_with(|| rng.u8(..)),
         }
-        bytes
     }
+    bytes
 }
 
 /// One participant's step.
@@ -111,6 +114,8 @@ struct Step<'a> {
     clock: Clock,
     application: &'a Application,
     agenda: &'a mut Agenda,
+    devices: &'a mut Devices,
+    monitor: &'a mut Monitor,
     outbound: Vec<Outbound>,
 }
 
@@ -118,6 +123,8 @@ pub(super) struct Plant {
     application: Arc<Application>,
     hosts: Vec<Host>,
     agenda: Agenda,
+    devices: Devices,
+    pub monitor: Monitor,
     evidence: Evidence,
 }
 
@@ -139,7 +146,24 @@ impl Plant {
             };
             Host { process, clock, backlog: None, lags: false }
         };
+        let (config, plan) = (&system.pair, |place| application.plan(place));
+        let promise = |(place, device)| {
+            let is_beside = |&(other, _): &(usize, _)| {
+                plan(other).settings.connection == plan(place).settings.connection
+            };
+            let members = application.devices.iter().enumerate().filter(is_beside);
+            Some(Promise {
+                device,
+                plan: plan(place),
+                bounds: application.output_bounds(config, place),
+                cycle: application.config.cycle,
+                transit: config.transit,
+                usual_pass: Promise::pass(members.map(|(other, device)| (device, plan(other)))),
+            })
+        };
         Some(Self {
+            devices: Devices::new(&application.devices, |place| Some(plan(place)), rng.fork()),
+            monitor: Monitor::new(application.devices.iter().enumerate().map(promise)),
             hosts: system.all_ids().zip(clocks).map(host).collect(),
             agenda: Agenda {
                 rng: rng.fork(),
@@ -176,25 +200,38 @@ impl Plant {
         self.timers()
             .map(|(at, _)| at)
             .chain(self.agenda.entries.keys().next().map(|(at, _)| *at))
+            .chain(self.devices.next_event())
             .min()
     }
 
     /// Does one thing that is due.
     pub(super) fn happen(&mut self, now: Instant) -> Vec<Outbound> {
+        if self.devices.next_event().is_some_and(|at| at <= now) {
+            match self.devices.happen(now, random_inputs) {
+                Some(Arrival::Reply(reply)) => self.agenda.at(now, reply.to, Due::Field(reply)),
+                Some(Arrival::Write { place, part, bytes, scan }) => {
+                    self.monitor.on_write(now, place, part, &bytes, scan);
+                    self.review(now);
+                }
+                None => {}
+            }
+            return Vec::new();
+        }
         let entry = self
             .agenda
             .entries
             .first_entry()
             .filter(|first| first.key().0 <= now)
             .map(|first| first.remove());
-        let timer = || {
-            self.timers().find(|(at, _)| *at <= now).map(|(_, who)| (who, Due::Word(Input::Timer)))
-        };
+        let timer = || self.timers().find(|(at, _)| *at <= now).map(|(_, who)| (who, Due::Timer));
         let Some((who, due)) = entry.or_else(timer) else { return Vec::new() };
         let host = &mut self.hosts[who.index()];
         if let Some(backlog) = &mut host.backlog {
             let has_room = backlog.len() < BACKLOG || !matches!(due, Due::Message(..));
             backlog.extend(has_room.then_some(due));
+            return Vec::new();
+        }
+        if matches!(&due, Due::Field(reply) if !self.devices.delivers(reply)) {
             return Vec::new();
         }
         let mut step = Step {
@@ -203,6 +240,8 @@ impl Plant {
             clock: host.clock,
             application: &self.application,
             agenda: &mut self.agenda,
+            devices: &mut self.devices,
+            monitor: &mut self.monitor,
             outbound: Vec::new(),
         };
         match &mut host.process {
@@ -211,6 +250,22 @@ impl Plant {
             Process::Witness => {}
         }
         step.outbound
+    }
+
+    /// Looks whether the safe values are where they should be.
+    pub(super) fn review(&mut self, now: Instant) {
+        let serves = |place, host: &Host| {
+            host.backlog.is_none()
+                && matches!(&host.process, Process::Gate(gate) if gate.serves(place))
+        };
+        self.monitor
+            .review(now, &self.devices, |place| self.hosts.iter().any(|host| serves(place, host)));
+    }
+
+    /// Before the rest of the simulation sees to the change.
+    pub(super) fn apply(&mut self, now: Instant, change: Change) {
+        self.review(now);
+        self.devices.apply(now, change);
     }
 
     pub(super) fn receive(&mut self, now: Instant, lane: Lane, message: PlantMessage) {
@@ -224,31 +279,32 @@ impl Plant {
         &mut self,
         now: Instant,
         who: ParticipantId,
-        seat: Seat,
-        effects: &[pair::Effect],
+        node: &Node,
+        (input, effects): (Option<pair::Input>, &[pair::Effect]),
     ) {
         let Process::Node(unit) = &mut self.hosts[who.index()].process else { return };
-        unit.hear_node(seat, effects)
+        unit.hear_node(node, input, effects)
+            .into_iter()
             .for_each(|word| self.agenda.pass_on(now, who, Due::Word(word)));
     }
 
-    /// Whether an operator's command is for an executive or a gate.
-    pub(super) fn intercepts(
+    /// Passes an operator's command on to an executive or a gate, or else gives what the node is to have.
+    pub(super) fn route(
         &mut self,
         now: Instant,
-        who: ParticipantId,
+        (who, config): (ParticipantId, &pair::Config),
         command: Command,
-    ) -> bool {
-        let due = match (&self.hosts[who.index()].process, command) {
-            (Process::Node(_), Command::Stop) => Due::Word(Input::Yield(Yield::Stop)),
-            (Process::Node(_), Command::Switchover) => Due::Word(Input::Yield(Yield::Switchover)),
-            (Process::Gate(_), Command::Stop) => {
-                Due::Gate(GateInput::Command(GateCommand::Stop).into())
-            }
-            _ => return false,
+    ) -> Option<Command> {
+        let due = match (&mut self.hosts[who.index()].process, command) {
+            (Process::Node(unit), _) => match unit.route(config, command)? {
+                Recipient::Node(command) => return Some(command),
+                Recipient::Executive(word) => Due::Word(word),
+            },
+            (Process::Gate(_), Command::Stop) => Due::Stop,
+            _ => return Some(command),
         };
         self.agenda.pass_on(now, who, due);
-        true
+        None
     }
 
     pub(super) fn start(&mut self, now: Instant, who: ParticipantId, boot: BootId) {
@@ -263,7 +319,8 @@ impl Plant {
         }
     }
 
-    pub(super) fn crash(&mut self, who: ParticipantId) {
+    pub(super) fn crash(&mut self, now: Instant, who: ParticipantId) {
+        self.devices.close_all(now, who);
         let host = &mut self.hosts[who.index()];
         match &mut host.process {
             Process::Node(unit) => unit.crash(),

@@ -1,13 +1,16 @@
 //! A simulated node's executive and application.
 
-use super::{DEVICE_DELAY, Due, Outbound, Step};
+use super::{Due, Outbound, Step};
 use crate::pair::Breach;
 use crate::pair::chronicle::Happening;
 use onehelm_controller::{Blueprint, Program, Trouble};
-use onehelm_core::pair::{self, Reason, Role, Seat, Side};
-use onehelm_core::plant::{Answer, Call, Effect, Event, Executive, Input};
+use onehelm_core::field::Action;
+use onehelm_core::pair::{self, Command, Node, Reason, Role, Seat, Side};
+use onehelm_core::plant::{
+    Answer, Call, Dispatch, Dispatcher, Effect, Event, Executive, Input, Recipient, Word,
+};
 use onehelm_core::{Actor, BootId, Instant};
-use onehelm_system::Application;
+use onehelm_system::{Application, Heap};
 use std::sync::Arc;
 
 /// What the plant could tell of both nodes.
@@ -33,12 +36,16 @@ enum Intent {
 }
 
 struct Running {
-    executive: Executive<Vec<u8>>,
+    executive: Executive<Heap>,
+    dispatcher: Dispatcher,
     program: Program,
     intent: Intent,
     /// While the application hangs: whether its next call is due.
     hang: Option<bool>,
+    /// How the node stands, which the executive learns a moment later.
     seat: Seat,
+    /// The outputs of the last save, if it had any.
+    outputs: Option<Vec<u8>>,
     was_elected: bool,
 }
 
@@ -56,13 +63,18 @@ impl Unit {
 
     pub(super) fn start(&mut self, boot: BootId) {
         self.running = Some(Running {
-            executive: Executive::new(&self.application.config, self.side, boot, |size| {
-                vec![0; size]
-            }),
+            executive: Executive::new(
+                &self.application.config,
+                self.side,
+                boot,
+                self.application.plans.client(),
+            ),
+            dispatcher: Dispatcher::default(),
             program: self.controller.start(self.application.clone()),
             intent: Intent::Attach,
             hang: None,
             seat: Seat::default(),
+            outputs: None,
             was_elected: false,
         });
     }
@@ -84,30 +96,33 @@ impl Unit {
         self.running.as_ref()?.executive.deadline()
     }
 
+    pub(super) fn route(&mut self, config: &pair::Config, command: Command) -> Option<Recipient> {
+        Some(self.running.as_mut()?.dispatcher.route(config, command))
+    }
+
     /// What the node's step has for its executive.
     pub(super) fn hear_node(
         &mut self,
-        seat: Seat,
+        node: &Node,
+        input: Option<pair::Input>,
         effects: &[pair::Effect],
-    ) -> impl Iterator<Item = Input<'static>> {
+    ) -> Vec<Word> {
         let mut words = Vec::new();
-        let Some(running) = &mut self.running else { return words.into_iter() };
-        words.extend(
-            (std::mem::replace(&mut running.seat, seat) != seat).then_some(Input::Seat(seat)),
-        );
+        let Some(running) = &mut self.running else { return words };
+        running.seat = node.seat();
+        running.dispatcher.after_step(node, input, effects, &mut |dispatch| {
+            if let Dispatch::Word(word) = dispatch {
+                words.push(word);
+            }
+        });
         for effect in effects {
-            match *effect {
-                pair::Effect::Event(pair::Event::Role { role: Role::Primary, reason, .. }) => {
-                    running.was_elected = reason == Reason::Elected
-                }
-                pair::Effect::Event(pair::Event::Excused) => words.push(Input::Excused),
-                pair::Effect::Event(pair::Event::Reply(Err(_))) => {
-                    words.push(Input::SwitchoverRefused)
-                }
-                _ => {}
+            if let pair::Effect::Event(pair::Event::Role { role: Role::Primary, reason, .. }) =
+                effect
+            {
+                running.was_elected = *reason == Reason::Elected;
             }
         }
-        words.into_iter()
+        words
     }
 
     pub(super) fn take(&mut self, step: &mut Step, due: Due, evidence: &mut Evidence) {
@@ -115,12 +130,13 @@ impl Unit {
         let intent;
         let input = match &due {
             Due::Command(command) => return step.outbound.push(Outbound::Tell(step.who, *command)),
-            Due::Gate(_) => return,
-            Due::Word(word) => *word,
+            Due::Stored(_) | Due::Stop => return,
+            Due::Timer => Input::Timer,
+            Due::Word(word) => Input::Word(*word),
             Due::Message(from, message) => {
                 Input::Message(*from, message.convert().expect("bytes can be borrowed"))
             }
-            Due::Inputs(place, scan, bytes) => Input::Read(*place, *scan, Some(bytes)),
+            Due::Field(reply) => Input::Field(reply.connection, reply.event()),
             Due::Call if running.hang.is_some() => return running.hang = Some(true),
             Due::Call => {
                 (intent, evidence.told[step.who.index()]) =
@@ -128,28 +144,35 @@ impl Unit {
                 Input::Call(match &intent {
                     Intent::Attach => Call::Attach(self.controller.versions),
                     Intent::Next => Call::Next,
-                    Intent::Save(state, outputs) => Call::Save(state, outputs.as_deref()),
+                    Intent::Save(state, outputs) => {
+                        running.outputs.clone_from(outputs);
+                        Call::Save(state, outputs.as_deref())
+                    }
                 })
             }
         };
-        let Running { executive, program, intent, was_elected, .. } = running;
+        let Running { executive, program, intent, was_elected, seat, outputs, .. } = running;
         let Step { now, who, application, .. } = *step;
+        let mut has_released = false;
         executive.handle_into(&application.config, step.clock.read(now), input, &mut |effect| {
             match effect {
                 Effect::Send(to, message) => step
                     .outbound
                     .extend(message.convert().map(|message| Outbound::Send(who, to, message))),
-                Effect::Read(place, scan) => {
-                    let bytes = step.agenda.read_device(application, place);
-                    step.agenda.within(now, DEVICE_DELAY, who, Due::Inputs(place, scan, bytes));
+                Effect::Field(connection, action) => {
+                    let has_authority = seat.until.is_some_and(|until| step.clock.read(now) < until);
+                    if matches!(action, Action::Send(request) if request.write.is_some() && !has_authority) {
+                        step.outbound.push(Outbound::Breach(Breach::NoLateWrite));
+                    }
+                    step.devices.act(now, (who, connection), action);
                 }
-                Effect::Write(..) => {}
                 Effect::Tell(command) => step.agenda.pass_on(now, who, Due::Command(command)),
                 Effect::Answer(answer) => {
                     *intent = work(step, program, answer, evidence);
                     step.agenda.within(now, application.config.cycle / 8, who, Due::Call);
                 }
                 Effect::Event(event) => {
+                    has_released |= matches!(event, Event::Released(_));
                     step.outbound.push(Outbound::Happening(Happening::Plant(who, event)));
                     step.outbound.extend(
                         evidence
@@ -159,6 +182,13 @@ impl Unit {
                 }
             }
         });
+        if let Some(outputs) = outputs.take_if(|_| has_released) {
+            let ways = application.config.devices.iter().zip(executive.devices());
+            for (place, (device, view)) in ways.enumerate() {
+                let command = (executive.scan(), &outputs[device.outputs.clone()]);
+                step.monitor.on_command(now, place, command, view);
+            }
+        }
     }
 }
 
@@ -201,6 +231,7 @@ fn work(step: &mut Step, program: &mut Program, answer: Answer, evidence: &mut E
         ),
         Err(trouble) => (Intent::Next, Some(trouble)),
     };
+    trouble.iter().for_each(|trouble| step.monitor.on_withheld(step.now, &trouble.to_string()));
     step.outbound.extend(match trouble {
         None | Some(Trouble::Inputs(_)) => None,
         Some(Trouble::Unsafe(_)) => Some(Outbound::Breach(Breach::ControllerIsSafe)),
