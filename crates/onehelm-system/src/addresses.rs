@@ -67,6 +67,7 @@ impl<'a> AddressBook<'a> {
     ) -> Result<SocketAddr> {
         let address = parse(item, DEFAULT_PORT)?;
         let ip = address.ip();
+        let mut is_warned = false;
         for other in &self.entries {
             let name = &other.owner;
             if other.address == address {
@@ -86,7 +87,9 @@ impl<'a> AddressBook<'a> {
                 if self.is_pinged {
                     return Err(item.place.error(cause, fix));
                 }
-                self.warnings.push(item.place.warning(cause, fix));
+                if !std::mem::replace(&mut is_warned, true) {
+                    self.warnings.push(item.place.warning(cause, fix));
+                }
             }
         }
         self.entries.push(Entry { owner: owner.into(), network, address });

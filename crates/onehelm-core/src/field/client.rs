@@ -5,9 +5,6 @@ use super::device::{Device, Probe};
 use super::{Action, Diagnosis, Event, Outages, Plan, Scan, places};
 use crate::{Instant, Labels, Relabel, Span, Storage};
 
-/// How long a participant that is stopping goes on trying a safe value, at the least.
-pub const STOP_PATIENCE: Span = Span::from_millis(2_000);
-
 /// Serves devices side by side, with one request at a time on each connection.
 ///
 /// It is a part of a node's, a gate's or a unit's state. After telling it anything, its owner calls

@@ -27,8 +27,9 @@ pub(super) struct Connection {
     /// An answer has come since it was made.
     is_proven: bool,
     retries: Option<Retries>,
-    /// Whose pass it is: the reads of all devices come first, and then their writes.
-    turn: u32,
+    /// Whose pass it is, unless there has been nothing to do. The reads of all devices come first,
+    /// and then their writes.
+    turn: Option<u32>,
 }
 
 /// All of a client's devices, by their places.
@@ -187,21 +188,23 @@ impl Connection {
             }
             return;
         }
-        // A pass may turn out to be over, and then its turn comes again after all the others.
-        for (place, is_write) in self.turns().chain(self.turns()) {
+        // If the present pass turns out to be over, the next one of its kind comes after all the others.
+        let going_on = self.turn.and(self.turns().next());
+        let others = self.turns().skip(going_on.into_iter().len()).chain(going_on);
+        for (place, is_write) in going_on.into_iter().chain(others.flat_map(|turn| [turn; 2])) {
             if has_work(devices, (place, is_write))
                 && let Some(job) = device(devices, place).next_job(is_write, now)
             {
-                self.turn = (place + MAX_DEVICES * usize::from(is_write)) as u32;
+                self.turn = Some((place + MAX_DEVICES * usize::from(is_write)) as u32);
                 return self.send(device(devices, place), now, (place, job), act);
             }
         }
-        self.turn = 0;
+        self.turn = None;
     }
 
     /// Each device's reads and writes, from the present turn on.
     fn turns(&self) -> impl Iterator<Item = (usize, bool)> + use<> {
-        let (members, first) = (u128::from(self.members), self.turn);
+        let (members, first) = (u128::from(self.members), self.turn.unwrap_or(0));
         let mut turns = (members | members << MAX_DEVICES).rotate_right(first);
         core::iter::from_fn(move || {
             let turn = (turns != 0).then(|| (turns.trailing_zeros() + first) as usize)?;

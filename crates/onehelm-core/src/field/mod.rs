@@ -11,7 +11,7 @@ mod io;
 mod plan;
 mod queue;
 
-pub use client::{Client, STOP_PATIENCE};
+pub use client::Client;
 pub use diagnosis::{Diagnosis, Failure, Header, Outage, Outages};
 pub use io::{Action, Event, Function, Request, Scan, Write};
 pub use plan::{Plan, Settings, Slot, Table, Value, Watchdog, Writes};

@@ -1,6 +1,6 @@
 //! How soon a device's outputs arrive, or are safe. `docs/devices.md` derives these.
 
-use super::Application;
+use super::{Application, DevicePlan};
 use crate::quasi::Unit;
 use onehelm_core::Span;
 use onehelm_core::pair::Config;
@@ -37,8 +37,13 @@ impl Unit {
     /// The place of the device that it drives, and its bounds.
     pub fn output_bounds(&self) -> Option<(usize, OutputBounds)> {
         let place = self.drives.as_ref()?.0;
-        let plan = self.plans.get(place)?;
-        let safe = Some(self.config.longest() + plan.safe_within());
-        Some((place, OutputBounds { arrival: plan.arrives_within(), safe }))
+        Some((place, self.plans.get(place)?.bounds_of_unit(self.config.longest())))
+    }
+}
+
+impl DevicePlan {
+    /// Those of a device that a unit drives, whose ticks are up to `period` apart.
+    pub fn bounds_of_unit(&self, period: Span) -> OutputBounds {
+        OutputBounds { arrival: self.arrives_within(), safe: Some(period + self.safe_within()) }
     }
 }

@@ -1,11 +1,13 @@
 //! How one participant treats its devices, and how long that can take.
 
 use super::{Device, Point};
-use onehelm_core::field::{Client, Plan, STOP_PATIENCE, Settings, Slot, Value, Writes};
+use onehelm_core::field::{Client, Plan, Settings, Slot, Value, Writes};
 use onehelm_core::pair::Sabotage;
 use onehelm_core::{Plain, Span, Storage};
 
 const LONGEST_BACKOFF: Span = Span::from_millis(250);
+/// A participant that is stopping tries a safe value for at least this long.
+const STOP_PATIENCE: Span = Span::from_millis(2_000);
 
 /// Keeps a state machine's lists on the heap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,7 +101,7 @@ impl Plans {
 
     /// At a stop, how long to go on trying while no safe value is confirmed.
     pub fn stop_patience(&self) -> Span {
-        self.iter().map(|(_, plan)| plan.safe_within()).fold(STOP_PATIENCE, Span::max)
+        self.iter().map(|(_, plan)| plan.stop_within()).fold(STOP_PATIENCE, Span::max)
     }
 
     /// Breaks a rule, for a test.
@@ -112,6 +114,14 @@ impl DevicePlan {
     /// From an order until the device holds every safe value that it takes.
     pub fn safe_within(&self) -> Span {
         self.pause + self.settings.round
+    }
+
+    /// Time for two tries at a safe value. With long time-outs it is cut short, for a stop to end.
+    pub fn stop_within(&self) -> Span {
+        let Settings { timeout, request_gap, connect_delay, .. } = self.settings;
+        (self.safe_within() * 2)
+            .min(STOP_PATIENCE * 5)
+            .max(timeout * 2 + request_gap + connect_delay)
     }
 
     /// From a command until each output has arrived, or else is reported.

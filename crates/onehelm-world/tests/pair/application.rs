@@ -6,12 +6,13 @@ use crate::trials::tally;
 use onehelm_check::{Options, check};
 use onehelm_controller::{Blueprint, Controller, Cycle, OldState};
 use onehelm_system::System;
-use onehelm_world::pair::{Breach, ControllerModel, GateModel, ReplicationModel, Run, pace};
+use onehelm_world::pair::{Breach, ControllerModel, ReplicationModel, Run, pace};
 use onehelm_world::run::{Tally, Trial};
 use serde::{Deserialize, Serialize};
 
 const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', \
-                          'duplication', 'reordering', 'switchover', 'hang', 'lag']";
+                          'duplication', 'reordering', 'switchover', 'hang', 'lag', 'stop', \
+                          'slow', 'refuse', 'busy', 'reset', 'unreachable']";
 const LEVELS: [&str; 2] =
     ["device.tank.inputs.level.values=[10, 90]", "device.tank.inputs.setpoint.values=[50]"];
 
@@ -69,9 +70,8 @@ fn the_pair_knows_of_stale_state_under_any_one_fault_and_each_policy() {
 }
 
 #[test]
-fn replication_never_steps_back_and_a_gate_passes_no_stale_write() {
+fn replication_never_steps_back() {
     assert_eq!(violated_in(&ReplicationModel::new(&tank(&[])).unwrap()), NOTHING);
-    assert_eq!(violated_in(&GateModel::new(Default::default())), NOTHING);
 }
 
 #[test]

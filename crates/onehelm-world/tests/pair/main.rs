@@ -3,7 +3,9 @@
 mod application;
 mod availability;
 mod chaos;
+mod devices;
 mod operator;
+mod output_rules;
 mod proofs;
 mod published;
 mod relabelling;

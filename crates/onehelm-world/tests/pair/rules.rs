@@ -4,7 +4,7 @@ use crate::proofs::{NOTHING, SLOW, is_dual, violated_in, violated_under};
 use crate::systems::{one_network, system, tank};
 use onehelm_core::pair::{Rule, Sabotage};
 use onehelm_system::System;
-use onehelm_world::pair::{GateModel, ReplicationModel};
+use onehelm_world::pair::ReplicationModel;
 
 /// The same search must pass with the rule in place.
 #[track_caller]
@@ -78,11 +78,4 @@ fn outputs_must_wait_for_a_backup_that_is_in_step() {
     let mut system = tank(&[]);
     system.application.as_mut().unwrap().config.sabotage = Sabotage::of(Rule::AwaitState);
     assert_eq!(violated_in(&ReplicationModel::new(&system).unwrap()), ["NoStepBack"]);
-}
-
-#[test]
-fn a_gate_must_keep_lower_terms_out_and_store_its_own() {
-    for rule in [Rule::Fence, Rule::StoreFence] {
-        assert_eq!(violated_in(&GateModel::new(Sabotage::of(rule))), ["NoStaleWrite"], "{rule:?}");
-    }
 }

@@ -1,11 +1,13 @@
-//! The searches that `check` makes of an application's side, besides that of the pair.
+//! The searches that `check` makes of an application's side, besides that of the pair or the units.
 
 use crate::output::complain;
 use onehelm_check::{Options, Outcome, check};
 use onehelm_controller::Blueprint;
 use onehelm_source::Diagnostic;
-use onehelm_system::System;
-use onehelm_world::pair::{ControllerModel, GateModel, Proof, ReplicationModel};
+use onehelm_system::{Plans, Quasi, System};
+use onehelm_world::pair::{
+    ControllerModel, GateModel, HandoverModel, OutputModel, Proof, ReplicationModel,
+};
 use std::time::Instant;
 
 /// A controller with a counter has no end of states, and should not take the whole machine to show it.
@@ -29,6 +31,9 @@ pub(super) fn prove_all(
     let started = Instant::now();
     let Some(application) = &system.application else { return Vec::new() };
     let gate = application.gates.first().map(|gate| GateModel::new(gate.config.sabotage));
+    let is_written = |plans: &Plans| plans.iter().any(|(_, plan)| plan.requests[1] > 0);
+    let (sabotage, is_direct) = (application.config.sabotage, is_written(&application.plans));
+    let outputs = is_direct || application.gates.iter().any(|gate| is_written(&gate.plans));
     let controller = controller.and_then(|controller| {
         let warn = |why: &String| {
             let cause = format!("the controller itself is not checked: {why}");
@@ -47,9 +52,17 @@ pub(super) fn prove_all(
     let all = [
         ReplicationModel::new(system).map(|model| prove(&model, left(None))),
         gate.map(|model| prove(&model, left(None))),
+        outputs.then(|| prove(&OutputModel::new(sabotage), left(None))),
+        Some(prove(&HandoverModel::new(sabotage), left(None))),
         controller.map(|model| prove(&model, left(Some(USUAL_CONTROLLER_STATES)))),
     ];
     all.into_iter().flatten().collect()
+}
+
+/// The search of the outputs, if a unit drives any.
+pub(super) fn prove_drives(system: &Quasi, options: &Options) -> Option<Proved> {
+    let drives = system.units.iter().any(|unit| unit.drives.is_some());
+    drives.then(|| prove(&OutputModel::new(Default::default()), options.clone()))
 }
 
 fn prove(model: &impl Proof, options: Options) -> Proved {

@@ -86,7 +86,12 @@ pub(super) fn run(
 /// Runs in which no output ever left have shown nothing of the plant.
 fn silence(tally: &Tally) -> Option<Violation> {
     let (why, _) = *tally.causes().first().filter(|_| tally.get("commands") == 0)?;
-    Some(Violation::of_assertion("OutputsLeave", format!("no output ever left, since {why}")))
+    Some(Violation::of_assertion(
+        "OutputsLeave",
+        format!(
+            "no output ever left, since {why}. An input with no `values` gets any that its type holds"
+        ),
+    ))
 }
 
 fn save(args: &SimArgs, simulator: &dyn Simulator, trial: &Trial, results: &Results) -> Result<()> {

@@ -107,12 +107,17 @@ fn search_units(system: &Quasi, options: &Options) -> Result<Findings> {
     }
     let (model, kind) =
         (QuasiModel::new(system.clone())?, format!("{} units and voters", system.units.len()));
-    Ok(Findings {
-        coverage: model.bounds(),
-        ..Findings::explained(check(&model, options), kind, QuasiModel::failure, |trace| {
-            model.explain(trace)
-        })
-    })
+    let started = Instant::now();
+    let drives = proofs::prove_drives(system, options);
+    let outcome = check(&model, &proofs::what_is_left(options, started));
+    let explain = |trace: &Trace| model.explain(trace);
+    let mut findings = Findings::explained(outcome, kind, QuasiModel::failure, explain);
+    findings.coverage = model.bounds();
+    if let Some((covered, part)) = drives {
+        findings.coverage.push(covered);
+        findings.outcome.absorb(part);
+    }
+    Ok(findings)
 }
 
 fn search_bus(system: &Bus, options: &Options) -> Findings {

@@ -305,7 +305,7 @@ impl<S: Storage> Device<S> {
         if self.queue(is_write).has_due() {
             return;
         }
-        self.queue(is_write).cursor = 0;
+        self.queue(is_write).end_pass();
         if !is_write {
             self.end_reading(now);
         }

@@ -7,6 +7,8 @@ use onehelm_source::Source;
 use onehelm_system::System;
 use std::path::Path;
 
+/// The unit of time in these systems.
+pub(super) const STEP: Span = Span::from_millis(1);
 /// What a clock shows in every state, where time passes by moving all other instants back.
 pub(super) const NOW: Instant = Instant::from_nanos(1 << 50);
 

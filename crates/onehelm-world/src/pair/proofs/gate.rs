@@ -12,6 +12,8 @@ use onehelm_core::{
 use onehelm_system::Heap;
 
 const TERMS: u64 = 3;
+/// A run that writes to the second device too has only so many terms, of one cycle.
+const TWIN_TERMS: u64 = 2;
 const CYCLES: u64 = 2;
 /// That of every process of the gate, since it is only ever compared with a stamp's.
 const BOOT: BootId = BootId(1);
@@ -20,8 +22,8 @@ const LONG: Span = Span::from_millis(1_000);
 /// One drive, as two devices.
 const TABLES: &str = "
     application.cycle = '1ms'
-    device.a = { address = '10.0.1.1', outputs.a = { holding_register = 0, safe = 0 } }
-    device.b = { address = '10.0.1.1', outputs.b = { holding_register = 9 } }
+    device.a = { address = '10.0.1.1', timeout = '1ms', outputs.a = { holding_register = 0, safe = 0 } }
+    device.b = { address = '10.0.1.1', timeout = '1ms', outputs.b = { holding_register = 9 } }
     gate.gate = { device = ['a', 'b'], address.a = '10.0.0.4' }
 ";
 
@@ -76,10 +78,14 @@ enum Asked {
 /// All but the gate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 struct Around {
+    /// Whether this run writes to the second device too.
+    is_twin: bool,
     disk: Term,
     /// The last term that the disk was asked to store.
     requested: Term,
     asked: Option<Asked>,
+    /// A request has failed, which one in a run may.
+    has_failed: bool,
     /// The term of a write that a process has left at the device. It times out within a hold.
     straggler: Option<Term>,
     /// The highest term that the device has had.
@@ -151,7 +157,19 @@ impl GateModel {
             peer: ParticipantId((1 - term.0 % 2) as u16),
             network: NetworkId(0),
         };
+        let is_beyond = |term: Term| around.is_twin && term.0 > TWIN_TERMS;
+        let fails =
+            matches!(step, Move::Answer { works: false } | Move::Hold) && around.asked.is_some();
+        if fails && std::mem::replace(&mut around.has_failed, true) {
+            return None;
+        }
         let input = match step {
+            Move::Read(term) if is_beyond(term) || !around.is_twin => return None,
+            Move::Write(port, Scan { term, number }, _)
+                if is_beyond(term) || if around.is_twin { number > 1 } else { port > 0 } =>
+            {
+                return None;
+            }
             Move::Read(term) if term <= gate.fence() => return None,
             Move::Read(term) => {
                 Input::Message(from(term), Message::Read(0, Scan { term, number: 1 }))
@@ -238,10 +256,9 @@ impl Model for GateModel {
     type Cache = ();
 
     fn initial(&self) -> Result<Vec<Vec<u32>>, Fault> {
-        Ok(vec![vec![
-            self.gates.intern(self.gate(Term(0))),
-            self.arounds.intern(Around::default()),
-        ]])
+        let gate = self.gates.intern(self.gate(Term(0)));
+        let around = |is_twin| self.arounds.intern(Around { is_twin, ..Around::default() });
+        Ok([false, true].map(|is_twin| vec![gate, around(is_twin)]).into())
     }
 
     fn successors(&self, state: &[u32], (): &mut (), next: &mut Successors) {
@@ -312,7 +329,7 @@ impl Proof for GateModel {
         (
             "gate",
             format!(
-                "{writes}, for 2 devices, in any order and at any time; any number of restarts"
+                "{writes}, or of {TWIN_TERMS} terms for 2 devices, in any order and at any time; 1 request that fails, and any number of restarts"
             ),
         )
     }

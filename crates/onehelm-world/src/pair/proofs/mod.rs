@@ -5,10 +5,14 @@
 mod controller;
 mod fixture;
 mod gate;
+mod handover;
+mod outputs;
 mod replication;
 
 pub use controller::ControllerModel;
 pub use gate::GateModel;
+pub use handover::HandoverModel;
+pub use outputs::OutputModel;
 pub use replication::ReplicationModel;
 
 use onehelm_check::Model;
