@@ -166,7 +166,13 @@ impl Connection {
         may_write: bool,
         act: &mut dyn FnMut(Action),
     ) {
-        if self.is_waiting() || self.timer.is_some_and(|timer| now < timer) {
+        if self.is_waiting() {
+            return;
+        }
+        if !matches!(self.state, State::Continuing(..)) {
+            self.pass_turn_on(devices);
+        }
+        if self.timer.is_some_and(|timer| now < timer) {
             return;
         }
         self.timer = None;
@@ -197,6 +203,19 @@ impl Connection {
             }
         }
         self.turn = 0;
+    }
+
+    /// A pass that is over gives up its turn. Otherwise a device that is slower than the cycle would
+    /// begin the next at once, and its reads would keep all writes out.
+    fn pass_turn_on<S: Storage>(&mut self, devices: Devices<S>) {
+        let mut turns = self.turns();
+        let (Some((place, is_write)), Some((next, writes_next))) = (turns.next(), turns.next())
+        else {
+            return;
+        };
+        if device(devices, place).finish_pass(is_write) {
+            self.turn = (next + MAX_DEVICES * usize::from(writes_next)) as u32;
+        }
     }
 
     /// Each device's reads and writes, from the present turn on.

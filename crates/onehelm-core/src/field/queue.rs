@@ -88,6 +88,11 @@ impl<S: Storage> Queue<S> {
         next
     }
 
+    /// Slots that fall due from now on wait for the next pass.
+    pub(super) fn end_pass(&mut self) {
+        self.cursor = self.entries.len();
+    }
+
     /// Takes that slot, and as many due neighbours as fit into `limit` addresses. Gaps are never
     /// bridged, since they may not exist. Gives the slots and their addresses' count.
     pub(super) fn take_run(&mut self, first: usize, limit: u16) -> (Range<usize>, u16) {

@@ -179,6 +179,17 @@ impl<S: Storage> Device<S> {
         job
     }
 
+    /// Says whether the pass is over, and if so readies the next.
+    pub(super) fn finish_pass(&mut self, is_write: bool) -> bool {
+        let queue = self.queue(is_write);
+        let is_over = queue.cursor == queue.entries.len();
+        if is_over {
+            queue.cursor = 0;
+            self.diagnose();
+        }
+        is_over
+    }
+
     /// Gives the job that must follow at once, if a value is only partly written.
     pub(super) fn on_done(&mut self, now: Instant, job: Job, bytes: &[u8]) -> Option<Job> {
         self.hear();
@@ -305,7 +316,7 @@ impl<S: Storage> Device<S> {
         if self.queue(is_write).has_due() {
             return;
         }
-        self.queue(is_write).cursor = 0;
+        self.queue(is_write).end_pass();
         if !is_write {
             self.end_reading(now);
         }

@@ -87,7 +87,8 @@ impl<S: Storage> Device<S> {
                 self.inputs.set_due(index, false);
             }
         }
-        (self.inputs.cursor, self.is_outdated) = (0, true);
+        self.inputs.end_pass();
+        self.is_outdated = true;
         self.pass_reading_on();
         self.diagnose();
     }
