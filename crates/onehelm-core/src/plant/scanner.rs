@@ -84,8 +84,13 @@ impl<S: Storage> Scanner<S> {
         self.ports.iter().enumerate().filter(is_lost).fold(0, |set, (place, _)| set | 1 << place)
     }
 
-    pub(super) fn is_fenced(&self) -> bool {
-        self.views().any(|view| matches!(view.contact, Some(Contact::Fenced(_))))
+    /// The highest term for which a gate shuts this node out.
+    pub(super) fn fence(&self) -> Option<Term> {
+        let fence = |view: DeviceView| match view.contact {
+            Some(Contact::Fenced(term)) => Some(term),
+            _ => None,
+        };
+        self.views().filter_map(fence).max()
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {

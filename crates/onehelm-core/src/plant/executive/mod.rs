@@ -172,10 +172,13 @@ impl<S: Storage> Executive<S> {
             self.survey.on_cycle(turn, self.peer(), self.scanner.scan(), self.scanner.lost());
         }
         // Both nodes have lost their terms, and began before any witness could remind them.
-        if self.scanner.is_fenced() && self.seat.term < self.seat.known {
-            self.hand_over(turn, Cause::Term(self.seat.known));
-        } else if self.scanner.is_fenced() {
-            turn.emit(Effect::Tell(Command::Inquire));
+        // A witness that remembers less than the gate could have the gate's term used a second time.
+        match self.scanner.fence() {
+            Some(fence) if fence <= self.seat.known => {
+                self.hand_over(turn, Cause::Term(self.seat.known));
+            }
+            Some(_) => turn.emit(Effect::Tell(Command::Inquire)),
+            None => {}
         }
     }
 
