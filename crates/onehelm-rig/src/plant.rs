@@ -5,6 +5,7 @@ use crate::{
     assert_succeeded, eventually,
 };
 use onehelm_lab::{Processes, Record, Timeline, monotonic_ns};
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -29,6 +30,9 @@ pub struct Plant {
     pub serves_http: bool,
     /// What the nodes among them run.
     pub node_program: PathBuf,
+    /// What the others run.
+    pub other_program: PathBuf,
+    pub(crate) servers: Vec<String>,
     bridges: Option<Bridges>,
     /// On loopback: what stands for the second and third number of 10.1.0.
     subnet: [u8; 2],
@@ -61,6 +65,8 @@ impl Plant {
             environment: Vec::new(),
             serves_http: false,
             node_program: program.into(),
+            other_program: program.into(),
+            servers: Vec::new(),
             bridges,
             subnet: [fastrand::u8(1..255), fastrand::u8(..127) * 2],
             program: program.into(),
@@ -165,7 +171,7 @@ impl Plant {
         let program = if NODES.contains(&name) || REPLICAS.contains(&name) {
             &self.node_program
         } else {
-            &self.program
+            &self.other_program
         };
         let mut words = wrapper.iter().map(OsStr::new).chain([program.as_os_str()]);
         let mut command = self.command(name, words.next().unwrap());
@@ -178,6 +184,17 @@ impl Plant {
             command.arg("--http").arg(anywhere.unwrap_or(self.http_address(name)).to_string());
         }
         self.processes.start(name, &mut command).unwrap();
+    }
+
+    /// Has every participant that is started from now on run another build.
+    pub fn use_build(&mut self, program: &Path) {
+        (self.node_program, self.other_program) = (program.into(), program.into());
+    }
+
+    /// Sends SIGTERM, and does not wait.
+    pub fn terminate(&self, name: &str) {
+        let id = self.processes.id(name).and_then(|id| Pid::from_raw(id as i32));
+        kill_process(id.expect("it does not run"), Signal::TERM).unwrap();
     }
 
     /// Starts the witnesses, if the form has any, and waits until they answer.
@@ -210,6 +227,13 @@ impl Plant {
     pub fn status(&self, name: &str) -> Value {
         serde_json::from_slice(&self.operate(&["status", name, "--json"]).stdout)
             .unwrap_or_default()
+    }
+
+    /// What `timing --json` prints.
+    pub fn timing(&self) -> Value {
+        let output = self.operate(&["timing", "--json"]);
+        assert_succeeded("timing", &output);
+        serde_json::from_slice(&output.stdout).unwrap()
     }
 
     /// What all participants have written to standard error.

@@ -1,0 +1,142 @@
+//! Strikes processes and changes habits at random. A habit stays through the faults that follow.
+
+use super::{ADDRESSES, Counts, DEVICES, habits};
+use crate::{GATE, NODES, Plant, sleep_ms};
+use fastrand::Rng;
+use onehelm_lab::Record;
+use serde_json::{Value, json};
+
+/// How a process is put out of action.
+#[derive(Clone, Copy)]
+enum Blow {
+    Kill,
+    Stop,
+    StopTwice,
+    Pause,
+}
+
+const BLOWS: [Blow; 4] = [Blow::Kill, Blow::Stop, Blow::StopTwice, Blow::Pause];
+
+struct Soak<'a> {
+    plant: &'a mut Plant,
+    rng: Rng,
+    /// The gated device's bounds.
+    arrival_ms: u64,
+    safe_ms: u64,
+}
+
+pub(super) fn inflict(plant: &mut Plant, timing: &Value, seed: u64, faults: usize) -> Counts {
+    let bound = |key| super::judge::bound_ns(timing, DEVICES[0], key).unwrap() / 1_000_000;
+    let (arrival_ms, safe_ms) = (bound("arrival_ms"), bound("safe_ms"));
+    let mut soak = Soak { plant, rng: Rng::with_seed(seed), arrival_ms, safe_ms };
+    let mut counts = Counts::new();
+    for _ in 0..faults {
+        *counts.entry(soak.fault()).or_default() += 1;
+        // Only a term that lasts for the bound can break the promise of arrival.
+        let is_long = soak.rng.u8(..5) == 0;
+        sleep_ms(soak.rng.u64(20..200) + if is_long { arrival_ms } else { 0 });
+    }
+    soak.recover();
+    counts
+}
+
+impl Soak<'_> {
+    fn fault(&mut self) -> &'static str {
+        let [primary, backup] = self.plant.await_step();
+        let blow = self.rng.choice(BLOWS).unwrap();
+        let outage_ms = self.rng.u64(10..300);
+        let (victim, kinds) = match self.rng.u8(..100) {
+            0..35 => return self.change_habits(),
+            35..50 => {
+                self.plant.operate(&["switchover", primary]);
+                return "switchover";
+            }
+            50..60 => return self.take_both_down([backup, primary], blow),
+            60..82 => (
+                primary,
+                [
+                    "primary: killed",
+                    "primary: stopped",
+                    "primary: stopped twice",
+                    "primary: paused",
+                ],
+            ),
+            82..87 => (
+                backup,
+                ["backup: killed", "backup: stopped", "backup: stopped twice", "backup: paused"],
+            ),
+            _ => (GATE, ["gate: killed", "gate: stopped", "gate: stopped twice", "gate: paused"]),
+        };
+        self.strike(victim, blow);
+        let is_long = victim == GATE && self.rng.u8(..4) == 0;
+        sleep_ms(outage_ms + if is_long { self.arrival_ms } else { 0 });
+        self.revive(victim, blow);
+        kinds[blow as usize]
+    }
+
+    fn change_habits(&mut self) -> &'static str {
+        let (kind, habits) = habits::choose(&mut self.rng);
+        let victim = usize::from(self.rng.u8(..3) == 0);
+        self.plant.server(DEVICES[victim]).set_habits(habits);
+        // Otherwise neither would ever be sound again.
+        if self.rng.bool() {
+            self.plant.server(DEVICES[1 - victim]).set_habits(json!({}));
+        }
+        kind
+    }
+
+    /// At times the gate is struck as well, before it can have made the outputs safe.
+    fn take_both_down(&mut self, nodes: [&str; 2], blow: Blow) -> &'static str {
+        nodes.into_iter().for_each(|node| self.strike(node, blow));
+        let gate_blow = self.rng.choice(BLOWS).filter(|_| self.rng.u8(..3) == 0);
+        if let Some(blow) = gate_blow {
+            self.strike(GATE, blow);
+            sleep_ms(self.rng.u64(10..300));
+            self.revive(GATE, blow);
+        }
+        sleep_ms(self.safe_ms + self.rng.u64(100..300));
+        NODES.into_iter().for_each(|node| self.revive(node, blow));
+        if gate_blow.is_some() { "both nodes and the gate down" } else { "both nodes down" }
+    }
+
+    fn strike(&mut self, name: &str, blow: Blow) {
+        self.plant.processes.log().push(Record::observed(name, "struck"));
+        match blow {
+            Blow::Kill => _ = self.plant.processes.kill(name),
+            Blow::Stop => _ = self.plant.processes.stop(name),
+            Blow::StopTwice => {
+                self.plant.terminate(name);
+                sleep_ms(self.rng.u64(..4));
+                self.plant.processes.stop(name);
+            }
+            Blow::Pause => self.plant.processes.pause(name),
+        }
+    }
+
+    fn revive(&mut self, name: &str, blow: Blow) {
+        if let Blow::Pause = blow {
+            self.plant.processes.resume(name);
+            self.plant.processes.log().push(Record::observed(name, "thawed"));
+        } else {
+            self.plant.start(name);
+            // A signal would end a process that has yet to set its handlers.
+            self.plant.await_status(name, Value::is_object);
+        }
+    }
+
+    /// A primary that reported every output for ever would keep the promises, but not get past this.
+    fn recover(&mut self) {
+        let servers = DEVICES.map(|device| self.plant.server(device));
+        servers.iter().for_each(|server| server.set_habits(json!({})));
+        for server in servers {
+            ADDRESSES.into_iter().for_each(|address| server.await_writes(address, 2));
+            ADDRESSES
+                .into_iter()
+                .for_each(|address| _ = server.await_store(address, |it| it.value > 0));
+        }
+        self.plant.wait_for("a primary that reports nothing", || {
+            let status = self.plant.status(self.plant.in_step()?[0]);
+            (status["outputs"]["ok"] != false).then_some(())
+        });
+    }
+}
