@@ -5,6 +5,7 @@
 mod availability;
 mod bus;
 mod clocks;
+mod handover;
 mod lab;
 mod pinging;
 mod process;
