@@ -1,11 +1,15 @@
 //! How long a device goes without a write, at a crash and at a switchover.
 
 use onehelm_lab::monotonic_ns;
-use onehelm_rig::{Plant, quantile, sleep_ms};
+use onehelm_rig::{Plant, quantile, repository, sleep_ms};
+use std::path::PathBuf;
 use std::time::Duration;
 
 const EACH: usize = 100;
+const ROUNDS: usize = 4;
 const CYCLE_MS: f64 = 10.0;
+const SETTINGS: [&str; 3] =
+    ["pair.heartbeat=10ms", "application.cycle=10ms", "application.stale=resume"];
 
 /// Without a primary, and without a write.
 struct Gap {
@@ -13,33 +17,68 @@ struct Gap {
     writes_ms: f64,
 }
 
-pub(crate) fn measure() {
-    let settings = ["pair.heartbeat=10ms", "application.cycle=10ms", "application.stale=resume"];
-    let (mut plant, mut crashes, mut switchovers) = (crate::start(0, &settings), vec![], vec![]);
-    for _ in 0..EACH {
-        crashes.extend(change_primary(&mut plant, |plant, primary| {
-            Some(plant.processes.kill(primary))
-        }));
-        switchovers.extend(change_primary(&mut plant, |plant, primary| {
-            plant.operate(&["switchover", primary]);
-            None
-        }));
+/// One build's gaps.
+#[derive(Default)]
+struct Contestant {
+    label: &'static str,
+    /// None for this benchmark's own controller.
+    build: Option<PathBuf>,
+    crashes: Vec<Gap>,
+    switchovers: Vec<Gap>,
+}
+
+impl Contestant {
+    fn plant(&self) -> Plant {
+        let mut plant = crate::prepare(0, &SETTINGS);
+        // Another build lacks that controller, but any can run the tank's in Lustre.
+        if let Some(build) = &self.build {
+            let program = repository("examples/lustre/tank.lus");
+            plant.settings.push(format!("application.program={}", program.display()));
+            plant.use_build(build);
+        }
+        plant
     }
-    let timing = plant.operate(&["timing", "--json"]).stdout;
-    let timing: serde_json::Value = serde_json::from_slice(&timing).unwrap();
-    let bound_ms = timing["takeover_ms"].as_f64().unwrap() + CYCLE_MS;
+
+    fn take_turn(&mut self) {
+        let mut plant = self.plant().controlling();
+        for _ in 0..EACH / ROUNDS {
+            self.crashes.extend(change_primary(&mut plant, |plant, primary| {
+                Some(plant.processes.kill(primary))
+            }));
+            self.switchovers.extend(change_primary(&mut plant, |plant, primary| {
+                plant.operate(&["switchover", primary]);
+                None
+            }));
+        }
+    }
+}
+
+pub(crate) fn measure() {
+    let of = |(label, build)| Contestant { label, build: Some(build), ..Contestant::default() };
+    let mut contestants = match std::env::var_os("BASELINE") {
+        Some(other) => [("", env!("CARGO_BIN_EXE_onehelm").into()), (", baseline", other.into())]
+            .map(of)
+            .into(),
+        None => vec![Contestant::default()],
+    };
+    // They take turns, so that a spell of load on the host falls on both.
+    (0..ROUNDS).for_each(|_| contestants.iter_mut().for_each(Contestant::take_turn));
+    let bound_ms = contestants[0].plant().timing()["takeover_ms"].as_f64().unwrap() + CYCLE_MS;
     println!(
         "| Median, p95, maximum (ms) | Timed | Without a primary | Without a write | The difference | Gaps over {bound_ms:.1} ms |"
     );
     println!("|---|---|---|---|---|---|");
-    for (name, gaps) in [("Crash", crashes), ("Switchover", switchovers)] {
+    let rows = contestants.iter().flat_map(|own| {
+        [("Crash", own.label, &own.crashes), ("Switchover", own.label, &own.switchovers)]
+    });
+    for (name, label, gaps) in rows {
         let spread = |figure: fn(&Gap) -> f64| {
             [0.5, 0.95, 1.0]
                 .map(|share| format!("{:.2}", quantile(gaps.iter().map(figure), share)))
                 .join(", ")
         };
         println!(
-            "| {name} | {} | {} | {} | {} | {} |",
+            "| {name}{label} | {} | {} | {} | {} | {} |",
             gaps.len(),
             spread(|gap| gap.takeover_ms),
             spread(|gap| gap.writes_ms),

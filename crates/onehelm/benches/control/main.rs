@@ -1,6 +1,7 @@
 //! A process under control, as its device sees it. `docs/benchmarks.md` has the method.
 //!
 //! Run it with `scripts/bench control`, as root. `PARTS` can name some of `gaps`, `states` and `soak`.
+//! `BASELINE` can name another build of `onehelm`, whose gaps are then measured in turn with this one's.
 
 mod controller;
 mod gaps;
@@ -38,11 +39,15 @@ fn main() -> ExitCode {
 }
 
 fn start(state_bytes: usize, settings: &[&str]) -> Plant {
+    prepare(state_bytes, settings).controlling()
+}
+
+fn prepare(state_bytes: usize, settings: &[&str]) -> Plant {
     let plant = Plant::on_bridges(env!("CARGO_BIN_EXE_onehelm"), &[&SETTINGS, settings].concat());
     let mut plant = plant.with_tank(std::env::current_exe().unwrap());
     plant.environment.push((STATE_BYTES, state_bytes.to_string()));
     plant.serves_http = true;
-    plant.controlling()
+    plant
 }
 
 /// One size of state at one cycle.
