@@ -202,7 +202,10 @@ impl Connection {
                 return self.send(device(devices, place), now, (place, job), act);
             }
         }
-        self.turn = 0;
+        // If each pause began with the reads again, one that keeps failing would keep all writes out.
+        if places(self.members).all(|place| device(devices, place).paused_until.is_none()) {
+            self.turn = 0;
+        }
     }
 
     /// A pass that is over gives up its turn. Otherwise a device that is slower than the cycle would
