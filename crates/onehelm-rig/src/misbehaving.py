@@ -32,6 +32,7 @@ class Habits:
     silent: bool = False
     slow_ms: float = 0  # before it carries a request out
     busy: bool = False
+    busy_for_reads: bool = False
     resets_every: int = 0  # that request on a connection is carried out, and answered by a reset
     one_connection: bool = False
     deaf_ms: float = 0  # after a connection is made
@@ -164,7 +165,7 @@ def addresses(pdu):
 
 
 def refusal(habits, pdu):
-    if habits.busy:
+    if habits.busy or (habits.busy_for_reads and not written(pdu)):
         return ExcCodes.DEVICE_BUSY
     if pdu.function_code in habits.refused_functions:
         return ExcCodes.ILLEGAL_FUNCTION

@@ -7,6 +7,7 @@ use std::fs;
 /// The host of the servers, and the name of their process.
 const FIELD: &str = "field";
 const FIRST_PORT: usize = 5020;
+pub(crate) const CYCLE_MS: u64 = 20;
 
 /// What the pair controls.
 #[derive(Clone, Copy, Default)]
@@ -26,7 +27,7 @@ impl Plant {
         self.attach(FIELD, &[("a2", "10.1.0.60")]);
         self.start_servers(&Vec::from_iter(devices.iter().map(|device| device.0)));
         let mut text = fs::read_to_string(self.file()).unwrap();
-        text += "[application]\ncycle = '20ms'\n";
+        writeln!(text, "[application]\ncycle = '{CYCLE_MS}ms'").unwrap();
         if !program.is_empty() {
             fs::write(self.dir().join("control.lus"), program).unwrap();
             text += "program = 'control.lus'\n";

@@ -43,12 +43,10 @@ fn show(evidence: &Evidence, breaches: &[Breach], seed: u64) {
     for Breach { promise, at_ns, words } in breaches.iter().take(MOST_SHOWN) {
         eprintln!("  {promise:?} at {at_ns}: {words}");
     }
-    if !breaches.is_empty() {
-        let path = format!("{}/faults-{seed}.jsonl", env!("CARGO_TARGET_TMPDIR"));
-        let lines = evidence.records.iter().map(|it| serde_json::to_string(it).unwrap() + "\n");
-        std::fs::write(&path, String::from_iter(lines)).unwrap();
-        eprintln!("  the log is in {path}");
-    }
+    let path = format!("{}/faults-{seed}.jsonl", env!("CARGO_TARGET_TMPDIR"));
+    let lines = evidence.records.iter().map(|it| serde_json::to_string(it).unwrap() + "\n");
+    std::fs::write(&path, String::from_iter(lines)).unwrap();
+    eprintln!("  the log is in {path}");
 }
 
 fn summarise(verdicts: &[Verdict]) {

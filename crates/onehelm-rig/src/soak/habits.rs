@@ -15,6 +15,7 @@ pub(super) fn choose(rng: &mut Rng) -> (&'static str, Value) {
         ("device: one register at a time", json!({"most": 1})),
         ("device: one connection", json!({"one_connection": true})),
         ("device: busy", json!({"busy": true})),
+        ("device: busy for reads", json!({"busy_for_reads": true})),
         ("device: resets", json!({"resets_every": rng.u8(1..10)})),
         ("device: silent", json!({"silent": true})),
         ("device: dead", json!({"dead": true})),
@@ -32,7 +33,7 @@ pub(super) fn takes(habits: &Value, address: u64) -> bool {
         "refused_addresses" => value[0] != address,
         // A request with no answer is not halved, so the neighbour in its block is lost too.
         "silent_addresses" => value[0].as_u64().unwrap().abs_diff(address) > 1,
-        "refused_functions" | "most" | "one_connection" => true,
+        "busy_for_reads" | "refused_functions" | "most" | "one_connection" => true,
         _ => false,
     })
 }

@@ -5,6 +5,7 @@
 
 use super::spans::{self, Spans};
 use super::{ADDRESSES, DEVICES, TERM_STEP, habits, output_name};
+use crate::station::CYCLE_MS;
 use crate::{GATE, Store};
 use onehelm_lab::{Record, Tenure, Timeline};
 use serde_json::Value;
@@ -180,7 +181,9 @@ impl Evidence {
 
     /// Each cycle commands another value, so only a new value of that term counts as an arrival.
     fn judge_arrival(&self, output: &Output, tenure: &Tenure, verdict: &mut Verdict) {
-        let bound_ns = bound_ns(&self.timing, output.device, "arrival_ms").unwrap();
+        // The bound counts from a command, and the next comes a cycle after the one that has arrived.
+        let bound_ns =
+            bound_ns(&self.timing, output.device, "arrival_ms").unwrap() + CYCLE_MS * 1_000_000;
         let changes = output.stores.chunk_by(|a, b| a.value == b.value).map(|same| same[0]);
         let arrivals = changes.filter(|store| store.value / TERM_STEP == tenure.term);
         let reports = self.reports(output, tenure);

@@ -42,6 +42,19 @@ fn the_reads_and_the_writes_of_a_slow_device_take_turns() {
     }
 }
 
+#[test]
+fn reads_that_keep_failing_keep_no_write_out() {
+    let keys = "timeout = '100ms'
+                inputs.unused = { input_register = 5 }
+                outputs.cycles = { holding_register = 0 }";
+    let program = program("", "cycles: int", "cycles = count;");
+    let (_plant, drive) = drive(Way::Direct, keys, &program, json!({}));
+    for habits in [json!({"busy_for_reads": true}), json!({"silent_addresses": [5]})] {
+        drive.set_habits(habits);
+        drive.await_writes(0, 10);
+    }
+}
+
 /// Whoever waited for the hung device would take its time-out, which outlasts a test's patience.
 fn assert_sound_device_goes_on(way: Way) {
     let keys = |name: &str| {
