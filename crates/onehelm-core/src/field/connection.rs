@@ -199,7 +199,10 @@ impl Connection {
                 return self.send(device(devices, place), now, (place, job), act);
             }
         }
-        self.turn = None;
+        // If each pause began with the reads again, one that keeps failing would keep all writes out.
+        if places(self.members).all(|place| device(devices, place).paused_until.is_none()) {
+            self.turn = None;
+        }
     }
 
     /// Each device's reads and writes, from the present turn on.
