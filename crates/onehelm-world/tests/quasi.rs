@@ -80,6 +80,19 @@ fn random_faults_of_every_kind_break_nothing() {
 }
 
 #[test]
+fn a_voter_keeps_the_promises_about_outputs_to_a_device_that_fails() {
+    let kinds = "faults.kinds=['crash', 'lie', 'slow', 'refuse', 'busy', 'reset', 'unreachable']";
+    for seed in 0..20 {
+        let run = run(&[kinds, "device.starter.reply_time=20ms"], "anything", seed);
+        assert_eq!(run.breach, None, "seed {seed}");
+        assert!(run.tally.get("commands") > 0, "{:?}", run.tally);
+    }
+    let refused = run(&[], "0s refuse starter pump; 5s heal", 1).tally;
+    assert!(refused.output_availability() < Some(0.3), "{refused:?}");
+    assert!(refused.causes()[0].0.contains("pump"), "{refused:?}");
+}
+
+#[test]
 fn a_lie_and_a_crash_are_detected_within_their_bounds() {
     // A lie must first be computed and sent, which takes a period and a delay.
     // The input is constant, since a change can make a liar right for a tick.

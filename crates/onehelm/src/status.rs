@@ -151,7 +151,15 @@ fn more(count: usize, shown: usize) -> Option<Row> {
 
 fn gate(GateStatus { safe, passed, refused, deposed, late }: GateStatus) -> [Row; 2] {
     [
-        ("outputs", if safe { "have their safe values" } else { "are as last written" }.into()),
+        (
+            "outputs",
+            if safe {
+                "have their safe values"
+            } else {
+                "are as last written, and not confirmed as safe"
+            }
+            .into(),
+        ),
         (
             "writes",
             format!(

@@ -2,10 +2,12 @@
 "use strict";
 
 /** @typedef {{to: string, network: string, channel: string, healthy: boolean, problem: ?string}} Path */
-/** @typedef {{works: boolean, why: string, replication: string, inputs: Record<string, unknown>, outputs: Record<string, unknown>}} Application */
+/** @typedef {{works: boolean, why: string, replication: string, inputs: Record<string, unknown>, outputs: Record<string, unknown>,
+ *   missing: {signal: string, substitute: ?string, why: string}[]}} Application */
+/** @typedef {{ok: boolean, withheld: ?{why: string}, failing: {signal: string}[]}} Outputs */
 /** @typedef {{name: string, role: string, term: number, reason: ?string, nrp: ?string, holder: ?string, disk_error: ?string,
  *   takeover: ?{possible: boolean, why: string}, paths: Path[], application: ?Application,
- *   gate: ?{safe: boolean, passed: number, deposed: number}, devices: {name: string, problem: ?string}[],
+ *   gate: ?{safe: boolean, passed: number, refused: number, deposed: number}, outputs: ?Outputs, devices: {name: string, problem: ?string}[],
  *   replica: ?{released: number, peers: {name: string, role: ?string}[]}, streams: Stream[], unit: ?Unit, bus: ?Bus, alarms: string[]}} Status */
 /** @typedef {{cycle: number, schedule: number, streams: {name: string, settings: string}[], dropped: {slave: string, offence: string, count: number}[]}} Bus */
 /** @typedef {{outputs: ?Record<string, unknown>, sources: {name: string, values: ?object}[], pairs: {members: string[], agrees: boolean}[]}} Unit */
@@ -18,6 +20,7 @@
 const POLL_MS = 250;
 const PATIENCE_MS = 2000;
 const WIDTH = 600;
+const MOST_NAMED = 10;
 
 /** @param {string} selector */
 const find = (selector) => /** @type {HTMLElement} */ (document.querySelector(selector));
@@ -58,6 +61,7 @@ function standing(view, name) {
   if (view.down.includes(name)) return ["down", "down"];
   if (view.statuses.some((other) => other.nrp === name)) return ["up", "NRP"];
   if (status?.gate) return status.gate.safe ? ["waiting", "safe values"] : ["up", `term ${status.term}`];
+  if (status?.outputs?.ok === false) return ["down", "no outputs"];
   if (status?.takeover) return [status.role, `${status.role}, term ${status.term}`];
   if (status?.replica || status?.unit || status?.bus) return [kindOf(status.role), status.role];
   const units = view.statuses.flatMap((other) => other.unit ?? []);
@@ -180,22 +184,33 @@ function drawTrend({ title, curves, samples, marks }) {
   find("#plot svg").replaceChildren(...parts);
 }
 
+/** Why the plant is not controlled, as that participant sees it.
+ * @param {Status} status */
+function outputFault({ outputs }) {
+  if (!outputs || outputs.ok) return undefined;
+  if (outputs.withheld) return `Outputs are withheld: ${outputs.withheld.why}`;
+  const more = outputs.failing.length > MOST_NAMED ? ` and ${outputs.failing.length - MOST_NAMED} more` : "";
+  return `Outputs do not arrive: ${outputs.failing.slice(0, MOST_NAMED).map(({ signal }) => signal).join(", ")}${more}`;
+}
+
 /** @param {Status} status */
 function describe(status) {
   const { application, gate } = status;
   const signals = Object.entries({ ...application?.inputs }).concat(Object.entries({ ...application?.outputs, ...status.unit?.outputs }));
   /** @type {[string, string | false | null | undefined][]} */
   const facts = [
+    ["down", outputFault(status)],
     ["waiting", status.reason],
     ["waiting", !status.reason && status.takeover?.possible === false && `No takeover is possible: ${status.takeover.why}`],
     [application?.replication === "in_step" ? "" : "waiting", application?.why],
     ["", signals.map(([name, value]) => `${name} = ${value ?? "?"}`).join(", ")],
-    ["", gate && `${gate.passed} writes passed, ${gate.deposed} of deposed primaries dropped`],
+    ["", gate && `${gate.passed} writes passed, ${gate.refused} refused, ${gate.deposed} of deposed primaries dropped`],
     ["down", status.disk_error && `It cannot store terms: ${status.disk_error}`],
   ];
   for (const { name, counts, last } of status.streams) facts.push(["", `${name}: ${counts.delivered} delivered${last ? `, last ${last}` : ""}`]);
   for (const { name, settings } of status.bus?.streams.slice(0, 20) ?? []) facts.push(["", `${name}: ${settings}`]);
   for (const { slave, offence, count } of status.bus?.dropped ?? []) facts.push(["down", `dropped ${count} from ${slave}: ${offence}`]);
+  for (const { signal, substitute, why } of application?.missing.slice(0, MOST_NAMED) ?? []) facts.push(["waiting", `${signal} is ${substitute ?? "missing"}: ${why}`]);
   for (const alarm of status.alarms) facts.push(["down", alarm]);
   for (const { name, problem } of status.devices) facts.push(["down", problem && `${name}: ${problem}`]);
   for (const problem of new Set(status.paths.map((path) => path.problem))) facts.push(["down", problem]);
@@ -215,6 +230,8 @@ function describe(status) {
 function headline({ statuses }) {
   const status = statuses.find((status) => status.role === "primary") ?? statuses[0];
   if (!status) return ["down", "Nothing is running"];
+  const fault = outputFault(status);
+  if (fault) return ["down", `${status.name}: ${fault}`];
   if (status.replica) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, after ${status.replica.released} messages`];
   if (status.bus) return [status.role === "active" ? "up" : "waiting", `${status.name} is ${status.role}, in cycle ${status.bus.cycle} under schedule ${status.bus.schedule}`];
   if (status.unit) return [status.role === "active" ? "up" : kindOf(status.role), `${status.name} is ${status.role}`];

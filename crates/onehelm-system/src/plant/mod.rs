@@ -29,7 +29,7 @@ use crate::addresses::AddressBook;
 use crate::document::{Item, Result};
 use crate::logic;
 use crate::pair::Pair;
-use onehelm_core::pair::{Arbitration, Stale};
+use onehelm_core::pair::{Arbitration, Sabotage, Stale};
 use onehelm_core::plant::{self, FRAGMENT};
 use onehelm_core::{ParticipantId, Route, Span};
 use onehelm_lustre::Program;
@@ -58,6 +58,16 @@ pub struct Application {
 }
 
 impl Application {
+    /// Breaks a rule in the nodes' executives and in the gates, to see that a search or a run notices.
+    pub fn sabotage(&mut self, sabotage: Sabotage) {
+        self.config.sabotage = sabotage;
+        self.plans.sabotage(sabotage);
+        for gate in &mut self.gates {
+            gate.config.sabotage = sabotage;
+            gate.plans.sabotage(sabotage);
+        }
+    }
+
     /// Every input, with the place of its device.
     pub fn inputs(&self) -> impl Iterator<Item = (usize, &Point)> {
         self.devices

@@ -104,8 +104,7 @@ impl Plans {
         self.iter().map(|(_, plan)| plan.stop_within()).fold(STOP_PATIENCE, Span::max)
     }
 
-    /// Breaks a rule, for a test.
-    pub fn sabotage(&mut self, sabotage: Sabotage) {
+    pub(super) fn sabotage(&mut self, sabotage: Sabotage) {
         self.0.iter_mut().flatten().for_each(|plan| plan.settings.sabotage = sabotage);
     }
 }

@@ -42,6 +42,27 @@ fn every_change_is_written_as_it_is_read() {
 }
 
 #[test]
+fn so_is_every_fault_of_a_device() {
+    let source = Source::new("tank.toml", include_str!("../../../../examples/tank.toml"));
+    let tank = System::parse(source, Path::new(""), &[]).unwrap();
+    let parse = |text| Scenario::parse(&Source::new("test.scenario", text), &tank);
+    let faults = "\
+1ms    slow tank 25ms
+2ms    refuse tank valve
+3ms    busy tank
+4ms    reset tank 30%
+5ms    unreachable tank
+6ms    unreachable tank from gate
+7ms    mend refuse tank valve
+";
+    assert_eq!(parse(faults).unwrap().to_text(&tank), faults);
+    for (line, fix) in [("1ms busy tnak", "`tank`"), ("1ms refuse tank level", "`valve`")] {
+        let error = parse(line).unwrap_err().to_string();
+        assert!(error.contains(fix), "{error}");
+    }
+}
+
+#[test]
 fn spellings_and_order_do_not_matter() {
     let plain = parse("10ms cut a1 a2\n0.5s start dcn1").unwrap();
     assert_eq!(

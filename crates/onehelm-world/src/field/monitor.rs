@@ -54,8 +54,8 @@ struct Output {
     scan: Scan,
     /// When the value that it holds was commanded. None if it was not.
     commanded: Option<Instant>,
-    /// When it was last said to fail.
-    reported: Instant,
+    /// Up to when each command has reached it, or been overtaken, or it was said to fail.
+    accounted: Instant,
 }
 
 struct Watched {
@@ -107,7 +107,7 @@ impl Watched {
             slot,
             scan: Scan::default(),
             commanded: None,
-            reported: Instant::default(),
+            accounted: Instant::default(),
         };
         let (term, commands, steady_since, unsettled, controlled_until, said) = Default::default();
         Self {
@@ -219,14 +219,13 @@ impl Monitor {
             if output.slot.on_change
                 && Watched::holds(&own.registers, part.clone(), &image[part.clone()])
             {
-                output.commanded = Some(now);
+                (output.commanded, output.accounted) = (Some(now), now);
             }
             if view.doubts_output(part.start) {
-                output.reported = now;
+                output.accounted = now;
             }
             // The first command that it has not had came within two cycles of that.
-            let since =
-                own.steady_since.max(output.reported).max(output.commanded.unwrap_or_default());
+            let since = own.steady_since.max(output.accounted);
             is_overdue |= since + own.cycle * 2 + own.bounds.arrival < now;
         }
         own.review_control();
@@ -273,6 +272,7 @@ impl Monitor {
             let scan = scan.filter(|scan| scan.term > Term(0));
             is_stale |= scan.is_some_and(|scan| scan < std::mem::replace(&mut output.scan, scan));
             output.commanded = commanded;
+            output.accounted = output.accounted.max(commanded.unwrap_or_default());
         }
         own.review_control();
         if is_stale {

@@ -10,7 +10,7 @@ use onehelm_world::pair::{Breach, ControllerModel, ReplicationModel, Run, pace};
 use onehelm_world::run::{Tally, Trial};
 use serde::{Deserialize, Serialize};
 
-const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', \
+pub(crate) const EVERY_KIND: &str = "faults.kinds=['switch', 'link', 'crash', 'restart', 'pause', 'loss', \
                           'duplication', 'reordering', 'switchover', 'hang', 'lag', 'stop', \
                           'slow', 'refuse', 'busy', 'reset', 'unreachable']";
 const LEVELS: [&str; 2] =

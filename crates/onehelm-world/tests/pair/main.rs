@@ -4,6 +4,7 @@ mod application;
 mod availability;
 mod chaos;
 mod devices;
+mod io_handover;
 mod operator;
 mod output_rules;
 mod proofs;

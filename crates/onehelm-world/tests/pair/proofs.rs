@@ -55,6 +55,19 @@ fn a_lease_withstands_duplication_reordering_and_repairs() {
 }
 
 #[test]
+fn a_lease_withstands_stops_and_the_promotion_of_a_node_whose_peer_is_down() {
+    let states = |kinds: &str| {
+        let kinds = format!("faults.kinds=[{kinds}]");
+        let model = PairModel::new(system(&[SLOW, &kinds, "check.races=0"]), None);
+        let outcome = check(&model, &Options::default());
+        assert_eq!(outcome.verdict, Verdict::Satisfied, "{kinds}");
+        outcome.states
+    };
+    let with_crashes = states("'crash'");
+    assert!(with_crashes < states("'crash', 'stop'").min(states("'crash', 'promote'")));
+}
+
+#[test]
 fn ping_holds_under_its_stated_faults_and_not_under_loss() {
     let ping = |settings: &[&str]| {
         violated(system(&[&[SLOW, "pair.arbitration=ping"], settings].concat()))

@@ -56,8 +56,7 @@ impl Sim {
 
     /// The participants that have a process.
     pub(crate) fn names(&self) -> Vec<String> {
-        let running = self.system.ids().filter(|&id| self.system.has_process(id));
-        running.map(|id| self.system.name(id).into()).collect()
+        self.system.processes().into_iter().map(|id| self.system.name(id).into()).collect()
     }
 
     fn id(&self, name: &str) -> ParticipantId {

@@ -54,6 +54,12 @@ pub(crate) fn tank(settings: &[&str]) -> System {
     parse(TANK, settings)
 }
 
+/// The same, with the nodes speaking to the device themselves.
+pub(crate) fn tank_without_gate(settings: &[&str]) -> System {
+    let (before, gate) = TANK.split_once("[gate.gate]").unwrap();
+    parse(&format!("{before}{}", &gate[gate.find("[faults]").unwrap()..]), settings)
+}
+
 /// The papers' system, under their assumptions.
 pub(crate) fn published(settings: &[&str]) -> System {
     parse(PUBLISHED, settings)

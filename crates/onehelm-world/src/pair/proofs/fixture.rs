@@ -27,14 +27,7 @@ pub(super) fn system(tables: &str, sabotage: Sabotage) -> System {
     let source = Source::new("the search's own system", &format!("{PAIR}{tables}"));
     let mut system = System::parse(source, Path::new(""), &[]).expect("it is valid");
     system.pair.sabotage = sabotage;
-    if let Some(application) = &mut system.application {
-        application.config.sabotage = sabotage;
-        application.plans.sabotage(sabotage);
-        for gate in &mut application.gates {
-            gate.config.sabotage = sabotage;
-            gate.plans.sabotage(sabotage);
-        }
-    }
+    system.application.iter_mut().for_each(|application| application.sabotage(sabotage));
     system
 }
 

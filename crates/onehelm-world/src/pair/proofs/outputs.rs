@@ -331,9 +331,9 @@ impl OutputModel {
             self.bounds[usize::from(matches!(writer, Writer::Unit(_)))];
         let steps = |bound: Span| bound.nanos().div_ceil(STEP.nanos()) as u8;
         let (arrival, safe) = (steps(arrival), steps(safe.unwrap_or_default()));
-        for place in 0..around.outputs.len() {
+        for (place, is_made_safe) in IS_MADE_SAFE.into_iter().enumerate() {
             let (is_taken, output) = (around.habit.takes(place), &mut around.outputs[place]);
-            let must_be_safe = is_taken && IS_MADE_SAFE[place] && !around.is_stopping;
+            let must_be_safe = is_taken && is_made_safe && !around.is_stopping;
             output.waited = match around.is_commanded {
                 true if is_taken || !output.is_reported => output.waited + 1,
                 // Once it is safe it must stay so.
