@@ -1,7 +1,7 @@
 //! A status in Prometheus's text format.
 
 use crate::bus::BusStatus;
-use crate::control::{OutputsStatus, Status, UnitStatus};
+use crate::control::{ApplicationStatus, OutputsStatus, Status, UnitStatus};
 use onehelm_controller::signals::Signals;
 use onehelm_core::pair::Role;
 use onehelm_core::{bus, quasi, replica};
@@ -113,35 +113,7 @@ pub(super) fn render(status: &Status) -> String {
         .iter()
         .map(|device| (vec![("device", &*device.name)], device.problem.is_none().into()));
     metrics.family("device_up", "Whether the device answers as it should.", devices);
-    if let Some(application) = &status.application {
-        metrics.single(
-            "application_up",
-            "Whether the application is attached and does not hang.",
-            Some(application.works.into()),
-        );
-        metrics.single(
-            "backup_in_step",
-            "Whether the backup holds the state behind every output.",
-            Some((application.replication == "in_step").into()),
-        );
-        metrics.single(
-            "cycles_total",
-            "Cycles completed as primary.",
-            Some(application.cycles as f64),
-        );
-        metrics.single(
-            "state_bytes",
-            "The length of the state that is held.",
-            Some(application.state_bytes as f64),
-        );
-        metrics.signals("input", "A primary's last input.", &application.inputs);
-        metrics.signals("output", "The last output of a primary or a unit.", &application.outputs);
-        let missing = application.missing.iter().map(|input| {
-            let substitute = input.substitute.as_deref().unwrap_or("none");
-            (vec![("signal", &*input.signal), ("substitute", substitute)], 1.0)
-        });
-        metrics.family("input_missing", "An input that the last cycle lacked.", missing);
-    }
+    status.application.iter().for_each(|own| application(&mut metrics, own));
     if let Some(gate) = status.gate {
         metrics.single(
             "gate_safe",
@@ -165,6 +137,32 @@ pub(super) fn render(status: &Status) -> String {
     status.unit.iter().for_each(|own| unit(&mut metrics, own));
     status.bus.iter().for_each(|own| bus(&mut metrics, own));
     metrics.text
+}
+
+fn application(metrics: &mut Metrics, own: &ApplicationStatus) {
+    metrics.single(
+        "application_up",
+        "Whether the application is attached and does not hang.",
+        Some(own.works.into()),
+    );
+    metrics.single(
+        "backup_in_step",
+        "Whether the backup holds the state behind every output.",
+        Some((own.replication == "in_step").into()),
+    );
+    metrics.single("cycles_total", "Cycles completed as primary.", Some(own.cycles as f64));
+    metrics.single(
+        "state_bytes",
+        "The length of the state that is held.",
+        Some(own.state_bytes as f64),
+    );
+    metrics.signals("input", "A primary's last input.", &own.inputs);
+    metrics.signals("output", "The last output of a primary or a unit.", &own.outputs);
+    let missing = own.missing.iter().map(|input| {
+        let substitute = input.substitute.as_deref().unwrap_or("none");
+        (vec![("signal", &*input.signal), ("substitute", substitute)], 1.0)
+    });
+    metrics.family("input_missing", "An input that the last cycle lacked.", missing);
 }
 
 fn outputs(metrics: &mut Metrics, OutputsStatus { ok, withheld, failing }: &OutputsStatus) {
