@@ -1,7 +1,6 @@
 //! No block of a slow device waits for ever, and no device waits for another.
 
 use crate::station::*;
-use crate::*;
 use onehelm_rig::{DCN1, Server};
 use serde_json::json;
 
@@ -13,7 +12,7 @@ fn assert_every_block_keeps_up(way: Way) {
         let first = drive.await_store(address, |store| store.value > 0);
         drive.await_store(address, |store| store.value > first.value);
     }
-    await_failing(&plant, DCN1, &[]);
+    await_all_well(&plant, DCN1);
     assert!(BLOCKS.iter().all(|&address| course(&drive, address).is_sorted()));
 }
 
@@ -82,7 +81,7 @@ fn assert_sound_device_goes_on(way: Way) {
     dead.set_habits(json!({"dead": true}));
     hung.set_habits(json!({"silent": true}));
     follows_its_input(&sound, 5);
-    assert_has(&await_failing(&plant, DCN1, &["dead_out"]), &["refused the connection"]);
+    await_failing(&plant, DCN1, &["dead_out"], "refused the connection");
     follows_its_input(&sound, 6);
 }
 

@@ -31,7 +31,7 @@ fn assert_all_arrive(keys: &str, lacks: [u64; 2], has: [u64; 2]) -> Server {
         drive.await_value(address, value);
     }
     drive.await_writes(2, TWO_HOLDS);
-    await_failing(&plant, DCN1, &[]);
+    await_all_well(&plant, DCN1);
     assert_eq!(course(&drive, 10), [9]);
 
     // The safe values part the neighbours, and so need another function than the commands did.

@@ -1,7 +1,6 @@
 //! Two units behind a serial gateway that takes one connection.
 
 use crate::station::*;
-use crate::*;
 use onehelm_rig::DCN1;
 use serde_json::json;
 
@@ -28,11 +27,11 @@ fn assert_both_units_are_served(way: Way) {
 
     gateway.set_habits(json!({"one_connection": true, "silent_units": [1]}));
     gateway.await_value(0, 53);
-    assert_has(&await_failing(&plant, DCN1, &["tariff"]), &["answer"]);
+    await_failing(&plant, DCN1, &["tariff"], "answer");
 
     gateway.set_habits(json!({"one_connection": true}));
     gateway.await_value(0, 7);
-    await_failing(&plant, DCN1, &[]);
+    await_all_well(&plant, DCN1);
 }
 
 #[test]

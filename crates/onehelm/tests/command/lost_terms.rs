@@ -29,7 +29,7 @@ fn forgetful() -> (Plant, Server) {
 #[track_caller]
 fn assert_control_returns(plant: &Plant, drive: &Server) {
     drive.await_store(0, |store| store.value > LAST_TERM);
-    await_failing(plant, plant.await_step()[0], &[]);
+    await_all_well(plant, plant.await_step()[0]);
     assert!(drive.values(0).into_iter().filter(|&term| term > 0).is_sorted());
 }
 

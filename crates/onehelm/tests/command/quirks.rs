@@ -90,7 +90,7 @@ fn a_reply_that_does_not_fit_is_refused_with_its_field_and_both_values() {
 fn the_file_can_name_the_unit_in_replies() {
     let (plant, drive) = echo("unit = 3\nreply_unit = 1", json!({"reply_unit": 1}));
     assert_eq!(drive.await_value(0, 8).unit, 3);
-    await_failing(&plant, DCN1, &[]);
+    await_all_well(&plant, DCN1);
 }
 
 #[test]

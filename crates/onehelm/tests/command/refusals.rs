@@ -24,11 +24,10 @@ fn a_refused_block_does_not_pulse_the_other_outputs() {
     drive.set_habits(json!({"refused_addresses": [0, 1]}));
     drive.await_writes(10, TWO_HOLDS);
     assert_eq!(course(&drive, 10), [9]);
-    await_failing(&plant, DCN1, &["demand", "ramp"]);
+    await_failing(&plant, DCN1, &["demand", "ramp"], "exception 2");
 
     drive.set_habits(json!({"refused_functions": [16]}));
-    let why = await_failing(&plant, DCN1, &["demand", "ramp", "valve"]);
-    assert_has(&why, &["exception 1, illegal function"]);
+    await_failing(&plant, DCN1, &["demand", "ramp", "valve"], "exception 1, illegal function");
 }
 
 #[test]
@@ -36,7 +35,7 @@ fn a_refused_output_is_named_by_the_primary_and_the_gate_until_it_is_taken() {
     let (plant, drive) = three_outputs(Way::Gated, "", json!({"refused_addresses": [1]}));
     drive.await_value(0, 7);
     for name in [DCN1, GATE] {
-        assert_has(&await_failing(&plant, name, &["ramp"]), &["holding_register 1", "exception 2"]);
+        await_failing(&plant, name, &["ramp"], "holding_register 1 to 1: exception 2");
         assert_has(&printed(&plant.operate(&["status", name]), 0), &["ramp", "exception 2"]);
         await_event(&plant, name, "device", ("outputs", json!(["ramp"])));
         await_health(&plant, name, 503, "ramp");
@@ -58,7 +57,7 @@ fn a_refused_output_is_named_by_the_primary_and_the_gate_until_it_is_taken() {
     drive.set_habits(json!({}));
     drive.await_value(1, 5);
     for name in [DCN1, GATE] {
-        await_failing(&plant, name, &[]);
+        await_all_well(&plant, name);
         await_health(&plant, name, 200, "ok");
     }
     plant.await_status(GATE, |now| count(now, "passed") > count(&after, "passed"));
@@ -67,7 +66,7 @@ fn a_refused_output_is_named_by_the_primary_and_the_gate_until_it_is_taken() {
 #[test]
 fn a_busy_device_with_no_gate_is_reported_and_then_written_again() {
     let (plant, drive) = three_outputs(Way::Direct, "", json!({"busy": true}));
-    assert_has(&await_failing(&plant, DCN1, &["demand", "ramp", "valve"]), &["busy"]);
+    await_failing(&plant, DCN1, &["demand", "ramp", "valve"], "busy");
     await_health(&plant, DCN1, 503, "busy");
     drive.set_habits(json!({}));
     [(0, 7), (1, 5), (10, 9)].into_iter().for_each(|(at, value)| _ = drive.await_value(at, value));

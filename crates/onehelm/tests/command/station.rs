@@ -3,6 +3,7 @@
 use crate::monitoring::get;
 use crate::*;
 use onehelm_rig::{NODES, Server, Station};
+use serde_json::json;
 
 /// Longer than any takeover or stall, and short enough for a test to see several.
 pub(crate) const HOLD: &str = "gate.gate.hold=600ms";
@@ -56,15 +57,22 @@ pub(crate) fn kill_nodes(plant: &mut Plant) {
     [backup, primary].into_iter().for_each(|node| _ = plant.processes.kill(node));
 }
 
-/// Waits until a participant names just those outputs as failing, and gives its reason for the first.
+/// Waits until a participant names just those outputs as failing, each for a reason with those words.
 #[track_caller]
-pub(crate) fn await_failing(plant: &Plant, name: &str, signals: &[&str]) -> String {
-    let status = plant.await_status(name, |status| {
-        let failing = status["outputs"]["failing"].as_array().into_iter().flatten();
-        status["outputs"]["ok"] == signals.is_empty()
-            && failing.map(|output| output["signal"].as_str().unwrap()).eq(signals.iter().copied())
+pub(crate) fn await_failing(plant: &Plant, name: &str, signals: &[&str], words: &str) {
+    plant.await_status(name, |status| {
+        let mut failing = status["outputs"]["failing"].as_array().into_iter().flatten();
+        let names = failing.clone().map(|output| output["signal"].as_str().unwrap());
+        status["outputs"]["ok"] == false
+            && names.eq(signals.iter().copied())
+            && failing.all(|output| output["why"].as_str().unwrap().contains(words))
     });
-    status["outputs"]["failing"][0]["why"].as_str().unwrap_or_default().into()
+}
+
+#[track_caller]
+pub(crate) fn await_all_well(plant: &Plant, name: &str) {
+    let well = json!({"ok": true, "withheld": null, "failing": []});
+    plant.await_status(name, |status| status["outputs"] == well);
 }
 
 #[track_caller]

@@ -40,7 +40,7 @@ fn a_voter_writes_every_block_of_a_slow_device() {
     let (plant, starter) = voting("300ms", json!({"slow_ms": 25}));
     plant.server("floats").set_habits(json!({"inputs": [2]}));
     BLOCKS.into_iter().for_each(|address| _ = starter.await_value(address, 9));
-    await_failing(&plant, VOTER, &[]);
+    await_all_well(&plant, VOTER);
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn a_voter_names_an_output_that_is_refused() {
     let (plant, starter) = voting("300ms", json!({}));
     await_health(&plant, VOTER, 200, "ok");
     starter.set_habits(json!({"refused_addresses": [30]}));
-    assert_has(&await_failing(&plant, VOTER, &["out30"]), &["exception 2"]);
+    await_failing(&plant, VOTER, &["out30"], "exception 2");
     await_event(&plant, VOTER, "device", ("outputs", json!(["out30"])));
     await_health(&plant, VOTER, 503, "out30");
     let failing =

@@ -50,7 +50,7 @@ fn a_node_feeds_it_only_while_it_gives_outputs() {
     assert_eq!(drive.values(WATCHDOG).len(), feeds);
 
     drive.set_habits(json!({"refused_addresses": [WATCHDOG]}));
-    await_failing(&plant, DCN1, &["watchdog"]);
+    await_failing(&plant, DCN1, &["watchdog"], "exception 2");
     drive.set_habits(json!({}));
     drive.await_writes(WATCHDOG, 10);
 }
