@@ -4,9 +4,10 @@ use crate::station::*;
 use onehelm_rig::{DCN1, Server};
 use serde_json::json;
 
-/// A pass over the blocks takes five heartbeats, and ten cycles.
+/// A pass over the blocks takes ten cycles, and longer than the time-out of one request.
 fn assert_every_block_keeps_up(way: Way) {
     let (keys, program) = blocks("count");
+    let keys = format!("timeout = '120ms'\n{keys}");
     let (plant, drive) = drive(way, &keys, &program, json!({"slow_ms": 25}));
     for address in BLOCKS {
         let first = drive.await_store(address, |store| store.value > 0);

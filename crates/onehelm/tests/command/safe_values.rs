@@ -22,7 +22,8 @@ fn assert_only_safe_values_after(drive: &Server, from_ns: u64) {
 
 #[test]
 fn a_gate_that_stalls_between_blocks_drops_the_rest_of_the_write() {
-    let (mut plant, drive) = commanded("", json!({"slow_ms": 25}));
+    // The time-out outlasts the stall, so that only the hold can end the write.
+    let (mut plant, drive) = commanded("timeout = '5s'", json!({"slow_ms": 25}));
     drive.await_writes(BLOCKS[1], 1);
     plant.processes.pause(GATE);
     kill_nodes(&mut plant);

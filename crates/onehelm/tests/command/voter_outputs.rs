@@ -37,7 +37,7 @@ fn voting(timeout: &str, habits: Value) -> (Plant, Server) {
 
 #[test]
 fn a_voter_writes_every_block_of_a_slow_device() {
-    let (plant, starter) = voting("300ms", json!({"slow_ms": 25}));
+    let (plant, starter) = voting("120ms", json!({"slow_ms": 25}));
     plant.server("floats").set_habits(json!({"inputs": [2]}));
     BLOCKS.into_iter().for_each(|address| _ = starter.await_value(address, 9));
     await_all_well(&plant, VOTER);
