@@ -27,8 +27,9 @@ pub(super) struct Connection {
     /// An answer has come since it was made.
     is_proven: bool,
     retries: Option<Retries>,
-    /// Whose pass it is: the reads of all devices come first, and then their writes.
-    turn: u32,
+    /// Whose pass it is, unless there has been nothing to do. The reads of all devices come first,
+    /// and then their writes.
+    turn: Option<u32>,
 }
 
 /// All of a client's devices, by their places.
@@ -166,13 +167,7 @@ impl Connection {
         may_write: bool,
         act: &mut dyn FnMut(Action),
     ) {
-        if self.is_waiting() {
-            return;
-        }
-        if !matches!(self.state, State::Continuing(..)) {
-            self.pass_turn_on(devices);
-        }
-        if self.timer.is_some_and(|timer| now < timer) {
+        if self.is_waiting() || self.timer.is_some_and(|timer| now < timer) {
             return;
         }
         self.timer = None;
@@ -193,37 +188,26 @@ impl Connection {
             }
             return;
         }
-        // A pass may turn out to be over, and then its turn comes again after all the others.
-        for (place, is_write) in self.turns().chain(self.turns()) {
+        // If the present pass turns out to be over, the next one of its kind comes after all the others.
+        let going_on = self.turn.and(self.turns().next());
+        let others = self.turns().skip(going_on.into_iter().len()).chain(going_on);
+        for (place, is_write) in going_on.into_iter().chain(others.flat_map(|turn| [turn; 2])) {
             if has_work(devices, (place, is_write))
                 && let Some(job) = device(devices, place).next_job(is_write, now)
             {
-                self.turn = (place + MAX_DEVICES * usize::from(is_write)) as u32;
+                self.turn = Some((place + MAX_DEVICES * usize::from(is_write)) as u32);
                 return self.send(device(devices, place), now, (place, job), act);
             }
         }
         // If each pause began with the reads again, one that keeps failing would keep all writes out.
         if places(self.members).all(|place| device(devices, place).paused_until.is_none()) {
-            self.turn = 0;
-        }
-    }
-
-    /// A pass that is over gives up its turn. Otherwise a device that is slower than the cycle would
-    /// begin the next at once, and its reads would keep all writes out.
-    fn pass_turn_on<S: Storage>(&mut self, devices: Devices<S>) {
-        let mut turns = self.turns();
-        let (Some((place, is_write)), Some((next, writes_next))) = (turns.next(), turns.next())
-        else {
-            return;
-        };
-        if device(devices, place).finish_pass(is_write) {
-            self.turn = (next + MAX_DEVICES * usize::from(writes_next)) as u32;
+            self.turn = None;
         }
     }
 
     /// Each device's reads and writes, from the present turn on.
     fn turns(&self) -> impl Iterator<Item = (usize, bool)> + use<> {
-        let (members, first) = (u128::from(self.members), self.turn);
+        let (members, first) = (u128::from(self.members), self.turn.unwrap_or(0));
         let mut turns = (members | members << MAX_DEVICES).rotate_right(first);
         core::iter::from_fn(move || {
             let turn = (turns != 0).then(|| (turns.trailing_zeros() + first) as usize)?;

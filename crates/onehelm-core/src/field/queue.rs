@@ -88,7 +88,7 @@ impl<S: Storage> Queue<S> {
         next
     }
 
-    /// Slots that fall due from now on wait for the next pass.
+    /// What comes due from now on belongs to the next pass.
     pub(super) fn end_pass(&mut self) {
         self.cursor = self.entries.len();
     }
