@@ -11,8 +11,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::thread::{self, JoinHandle};
 
-/// Small, because locking memory makes all of every stack resident.
-const STACK_BYTES: usize = 128 * 1024;
+/// Small, because locking memory makes all of every stack resident. The most that goes on one is a
+/// few copies of a status, with the health of every path.
+const STACK_BYTES: usize = 256 * 1024;
 
 /// A controller's own code runs on this.
 const CONTROLLER_STACK_BYTES: usize = 2 << 20;

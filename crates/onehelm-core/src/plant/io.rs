@@ -137,7 +137,7 @@ pub enum Event {
 pub enum Cause {
     /// The backup reaches these devices, and it does not.
     Devices(u64),
-    /// A gate shuts its term out, and a witness remembers this higher one.
+    /// A gate shuts its term out, and the next will be above this one.
     Term(Term),
 }
 

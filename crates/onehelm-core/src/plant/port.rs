@@ -16,7 +16,7 @@ pub enum Contact {
     Failing,
     /// Neither it nor its gate answers in time.
     Silent,
-    /// Its gate has seen this higher term.
+    /// Its gate has seen this term, which is higher or has been used before.
     Fenced(Term),
 }
 
@@ -34,7 +34,10 @@ impl fmt::Display for Contact {
             Self::Failing => f.write_str("it gives no inputs"),
             Self::Silent => f.write_str("no answer comes in time"),
             Self::Fenced(term) => {
-                write!(f, "its gate has seen term {term}, and passes nothing of a lower one")
+                write!(
+                    f,
+                    "its gate has seen term {term} from another primary, and shuts this one out"
+                )
             }
         }
     }

@@ -150,7 +150,11 @@ impl<S: Storage> Scanner<S> {
         match message {
             Message::Report(_, report) if report.scan.term == self.scan.term => {
                 let mut port = self.port(turn, place);
-                if port.hear_gate(report.stamp) {
+                let is_latest = port.hear_gate(report.stamp);
+                // Only an earlier primary of this same term can have asked for a cycle that is yet to come.
+                if current.0 < report.scan {
+                    port.lose_inputs(Contact::Fenced(report.scan.term));
+                } else if is_latest {
                     port.on_report(report);
                 }
             }

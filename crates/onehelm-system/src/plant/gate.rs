@@ -5,7 +5,7 @@ use crate::Participant;
 use crate::addresses::AddressBook;
 use crate::document::{Item, Result, check_name};
 use crate::pair::Pair;
-use onehelm_core::plant::{GateConfig, GatedDevice, MAX_VALUES};
+use onehelm_core::plant::{GateConfig, GatedDevice, MAX_DEVICES, MAX_VALUES};
 use onehelm_core::{MAX_NETWORKS, Span};
 use onehelm_source::did_you_mean;
 
@@ -71,7 +71,7 @@ pub(super) fn read_all(
 fn read_devices(item: &Item, devices: &[Device], others: &[Gate]) -> Result<Vec<usize>> {
     let choices: Vec<_> = devices.iter().map(|device| &*device.name).zip(0..).collect();
     let items = match item.list() {
-        Ok(list) => item.names(1..=devices.len().max(1)).map(|_| list)?,
+        Ok(list) => item.names(1..=MAX_DEVICES).map(|_| list)?,
         Err(_) => std::slice::from_ref(item),
     };
     let place_of = |item: &Item| {

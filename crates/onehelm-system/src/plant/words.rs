@@ -169,7 +169,7 @@ impl Application {
                 )
             }
             Event::HandOver(Cause::Term(term)) => {
-                format!("it hands over for a higher term, since a witness remembers term {term}")
+                format!("it hands over for a higher term, since term {term} has been used")
             }
             Event::Released(_) => return None,
         })

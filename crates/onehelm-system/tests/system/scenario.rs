@@ -47,13 +47,13 @@ fn so_is_every_fault_of_a_device() {
     let tank = System::parse(source, Path::new(""), &[]).unwrap();
     let parse = |text| Scenario::parse(&Source::new("test.scenario", text), &tank);
     let faults = "\
-1ms    slow tank 25ms
-2ms    refuse tank valve
-3ms    busy tank
-4ms    reset tank 30%
-5ms    unreachable tank
-6ms    unreachable tank from gate
-7ms    mend refuse tank valve
+1ms  slow tank 25ms
+2ms  refuse tank valve
+3ms  busy tank
+4ms  reset tank 30%
+5ms  unreachable tank
+6ms  unreachable tank from gate
+7ms  mend refuse tank valve
 ";
     assert_eq!(parse(faults).unwrap().to_text(&tank), faults);
     for (line, fix) in [("1ms busy tnak", "`tank`"), ("1ms refuse tank level", "`valve`")] {

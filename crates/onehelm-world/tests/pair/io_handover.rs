@@ -80,9 +80,11 @@ fn handovers_break_no_promise_under_random_faults() {
 
 #[test]
 fn nodes_that_have_lost_their_terms_go_on_above_the_one_that_the_gate_has() {
-    for witnesses_are_late in [false, true] {
+    // With no switchover the gate has term 1, which is the one that they begin with again.
+    for (switchovers, witnesses_are_late) in [(4, false), (4, true), (0, false), (0, true)] {
         let mut sim = Sim::new(tank(&["application.stale=reset"]), 1).settled();
-        for name in [DCN1, DCN2, DCN1, DCN2] {
+        sim.run(ms(10_000));
+        for name in [DCN1, DCN2].into_iter().cycle().take(switchovers) {
             assert_eq!(sim.ask(name, Command::Switchover), Ok(()));
         }
         let fence = sim.node(DCN1).term();
@@ -102,6 +104,9 @@ fn nodes_that_have_lost_their_terms_go_on_above_the_one_that_the_gate_has() {
             .map(|name| sim.node(name))
             .into_iter()
             .find(|node| node.role() == Role::Primary);
-        assert!(primary.is_some_and(|node| node.term() > fence), "{witnesses_are_late}");
+        assert!(
+            primary.is_some_and(|node| node.term() > fence),
+            "{switchovers} {witnesses_are_late}"
+        );
     }
 }

@@ -61,8 +61,8 @@ fn a_wrong_file_or_key_exits_with_2_before_any_socket_is_opened() {
     let example = fs::read_to_string(plant.file()).unwrap();
     let mistakes = [
         ("\"10ms\"", "\"1ms\"", "pair.toml:19", "cannot be safe"),
-        (".102\", b", ".101\", b", "pair.toml:37", "duplicate address"),
-        ("nrp = [\"a1\"", "nrp = [\"c9\"", "pair.toml:34", "not a switch on any"),
+        (".102\", b", ".101\", b", "pair.toml:38", "duplicate address"),
+        ("nrp = [\"a1\"", "nrp = [\"c9\"", "pair.toml:35", "not a switch on any"),
         ("plant.key", "missing.key", "pair.toml:13", "cannot be read"),
         ("plant.key", "short.key", "pair.toml:13", "too short"),
     ];

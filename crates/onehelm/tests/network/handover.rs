@@ -111,7 +111,7 @@ fn the_role_stays_while_a_device_is_dead_for_both() {
 
 #[test]
 fn the_role_stays_unless_the_file_asks() {
-    let (plant, [drive, valve]) = station(&[], &[]);
+    let (plant, [drive, valve]) = station(&[], &["pair.handover_on=[]"]);
     shut_out(&drive, &CLIENTS[..1]);
     assert_role_stays(&plant, "speed", &valve);
     assert!(!has_connected(&drive, CLIENTS[1]));

@@ -161,7 +161,13 @@ impl<S: Storage> Gate<S> {
         self.raise_fence(step, scan.term);
         if scan.term < self.fence {
             step.send(from, Message::Reading(port as u8, self.reading(step, scan), None));
-        } else if self.ports[port].last_read.is_none_or(|(last, _)| last < scan) {
+            return;
+        }
+        let last = self.ports[port].last_read.map(|(last, _)| last);
+        if let Some(last) = last.filter(|&last| scan < last && FIRST_SCAN <= scan.number) {
+            // Unless this was overtaken on its way, nodes that lost their terms are using one again.
+            self.report(step, port, (last, from));
+        } else if last < Some(scan) {
             self.ports[port].last_read = Some((scan, from));
             if !self.is_stopping {
                 self.client.read(step.config.devices[port].place, scan);
