@@ -71,7 +71,8 @@ impl Blueprint {
         }
     }
 
-    pub(crate) fn is_stand_in(self) -> bool {
+    /// Whether it is [`Self::STAND_IN`].
+    pub fn is_stand_in(self) -> bool {
         matches!(self.make, Make::StandIn)
     }
 

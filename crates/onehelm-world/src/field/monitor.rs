@@ -186,6 +186,17 @@ impl Monitor {
         tally
     }
 
+    /// Changes a stand-in's outputs that are safe as they are, which would keep that promise for nothing.
+    /// Once a real device may be behind them, it is switched off and changes none.
+    pub(crate) fn make_unsafe(&self, place: usize, image: &mut [u8]) {
+        for Output { slot, .. } in self.watched[place].iter().flat_map(|own| &own.outputs) {
+            let value = &mut image[slot.bytes()];
+            if slot.safe.is_some_and(|safe| safe.starts_with(value)) {
+                value[0] ^= 1;
+            }
+        }
+    }
+
     /// A cycle has had no outputs, for that reason.
     pub(crate) fn on_withheld(&mut self, now: Instant, why: &str) {
         if self.zero <= now && self.watched.iter().any(Option::is_some) {

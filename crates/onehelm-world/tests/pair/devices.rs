@@ -61,7 +61,6 @@ fn nor_is_one_broken_for_devices_that_share_a_connection() {
 
 #[test]
 fn the_simulator_sees_each_promise_broken() {
-    let slow = [BLOCKS, SLOW];
     for (rule, mut system, script, breach) in [
         (Rule::ReportOutputs, tank(&[]), "0s refuse tank term; 10s heal", Breach::OutputsArrive),
         (
@@ -71,9 +70,9 @@ fn the_simulator_sees_each_promise_broken() {
             Breach::SafeInTime,
         ),
         (
-            Rule::RestWrites,
-            tank_without_gate(&slow),
-            "200ms switchover dcn1; 2s heal",
+            Rule::Fence,
+            tank(&[]),
+            "0s delay 100ms from dcn1 to gate; 1s crash dcn1; 2s heal",
             Breach::NoStaleWrite,
         ),
     ] {

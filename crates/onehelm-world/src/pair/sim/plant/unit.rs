@@ -153,7 +153,7 @@ impl Unit {
         };
         let Running { executive, program, intent, was_elected, seat, outputs, .. } = running;
         let Step { now, who, application, .. } = *step;
-        let mut has_released = false;
+        let (mut has_released, is_stand_in) = (false, self.controller.is_stand_in());
         executive.handle_into(&application.config, step.clock.read(now), input, &mut |effect| {
             match effect {
                 Effect::Send(to, message) => step
@@ -169,6 +169,11 @@ impl Unit {
                 Effect::Tell(command) => step.agenda.pass_on(now, who, Due::Command(command)),
                 Effect::Answer(answer) => {
                     *intent = work(step, program, answer, evidence);
+                    if let (Intent::Save(_, Some(image)), true) = (&mut *intent, is_stand_in) {
+                        for (place, device) in application.config.devices.iter().enumerate() {
+                            step.monitor.make_unsafe(place, &mut image[device.outputs.clone()]);
+                        }
+                    }
                     step.agenda.within(now, application.config.cycle / 8, who, Due::Call);
                 }
                 Effect::Event(event) => {
