@@ -189,6 +189,9 @@ impl Plant {
     /// Has every participant that is started from now on run another build.
     pub fn use_build(&mut self, program: &Path) {
         (self.node_program, self.other_program) = (program.into(), program.into());
+        // The examples have this key, and release 0.1.0 lacks it.
+        let text = fs::read_to_string(self.file()).unwrap();
+        fs::write(self.file(), text.replace("\nhandover_on", "\n# handover_on")).unwrap();
     }
 
     /// Sends SIGTERM, and does not wait.

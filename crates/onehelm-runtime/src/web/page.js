@@ -61,7 +61,7 @@ function standing(view, name) {
   if (view.down.includes(name)) return ["down", "down"];
   if (view.statuses.some((other) => other.nrp === name)) return ["up", "NRP"];
   if (status?.gate) return status.gate.safe ? ["waiting", "safe values"] : ["up", `term ${status.term}`];
-  if (status?.outputs?.ok === false) return ["down", "no outputs"];
+  if (status?.outputs?.ok === false) return ["down", `${status.role}, no outputs`];
   if (status?.takeover) return [status.role, `${status.role}, term ${status.term}`];
   if (status?.replica || status?.unit || status?.bus) return [kindOf(status.role), status.role];
   const units = view.statuses.flatMap((other) => other.unit ?? []);
