@@ -36,7 +36,7 @@ pub struct Config {
     pub ping_timeout: Span,
     /// For [`Arbitration::Published`]: whether word of a new NRP counts as a heartbeat.
     pub reset_on_nrp_change: bool,
-    /// Whether a node that knows of no term asks the witnesses. Only recordings of version 1 are replayed without.
+    /// Whether a node that knows of no term asks the witnesses. A running node always does.
     pub recalls_terms: bool,
     /// Nothing, outside tests.
     pub sabotage: Sabotage,

@@ -71,7 +71,7 @@ impl PairModel {
     }
 
     /// Like [`PairModel::new`], with other times to keep than those that follow from the file.
-    pub fn held_to(system: System, scenario: Option<Scenario>, timing: Timing) -> Self {
+    pub fn held_to(mut system: System, scenario: Option<Scenario>, timing: Timing) -> Self {
         let (layout, grid) = (Layout::of(&system), Grid::of(&system));
         let wanted =
             system.assumptions.takeover.map(|time| grid.step * (time.nanos() / grid.step.nanos()));
@@ -90,12 +90,14 @@ impl PairModel {
         let is_small = !has_free_faults
             || system.faults.max == 0
             || system.pair.arbitration == Arbitration::Published;
-        let usual_races = (!is_small).then_some(1);
+        let races = system.assumptions.races.unwrap_or((!is_small).then_some(1));
+        // No disk is lost here, and every order of those questions would cost sixty times the states.
+        system.pair.recalls_terms &= races.is_some();
         Self {
             has_free_faults,
             scenario,
             cuts: Cut::catalogue(&system, &layout),
-            races: system.assumptions.races.unwrap_or(usual_races),
+            races,
             system,
             layout,
             grid,
