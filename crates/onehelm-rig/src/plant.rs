@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use tempfile::TempDir;
@@ -36,8 +36,18 @@ pub struct Plant {
     bridges: Option<Bridges>,
     /// On loopback: what stands for the second and third number of 10.1.0.
     subnet: [u8; 2],
+    _reservation: UdpSocket,
     program: PathBuf,
     dir: TempDir,
+}
+
+/// Two subnets of loopback that no other plant takes, for as long as the socket is open.
+fn reserve_subnet() -> ([u8; 2], UdpSocket) {
+    let reserve = |_| {
+        let [x, y] = [fastrand::u8(1..255), fastrand::u8(..127) * 2];
+        Some(([x, y], UdpSocket::bind((Ipv4Addr::new(127, x, y, 254), 7460)).ok()?))
+    };
+    (0..100).find_map(reserve).expect("no subnet of loopback is free")
 }
 
 impl Plant {
@@ -59,6 +69,7 @@ impl Plant {
             "init",
             &Command::new(program).arg("init").arg(dir.path()).output().unwrap(),
         );
+        let (subnet, _reservation) = reserve_subnet();
         Self {
             processes: Processes::default(),
             settings: settings.iter().map(ToString::to_string).collect(),
@@ -68,7 +79,8 @@ impl Plant {
             other_program: program.into(),
             servers: Vec::new(),
             bridges,
-            subnet: [fastrand::u8(1..255), fastrand::u8(..127) * 2],
+            subnet,
+            _reservation,
             program: program.into(),
             dir,
         }

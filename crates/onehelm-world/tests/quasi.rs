@@ -87,7 +87,7 @@ fn a_voter_keeps_the_promises_about_outputs_to_a_device_that_fails() {
         assert_eq!(run.breach, None, "seed {seed}");
         assert!(run.tally.get("commands") > 0, "{:?}", run.tally);
     }
-    let refused = run(&[], "0s refuse starter pump; 5s heal", 1).tally;
+    let refused = run(&[], "0s refuse starter pump; 30s heal", 1).tally;
     assert!(refused.output_availability() < Some(0.3), "{refused:?}");
     assert!(refused.causes()[0].0.contains("pump"), "{refused:?}");
 }

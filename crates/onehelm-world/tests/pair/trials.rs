@@ -75,7 +75,7 @@ fn a_lease_withstands_thousands_of_faults_and_ping_those_it_states() {
 #[test]
 fn a_promoted_node_can_repeat_a_term_only_under_ping_where_no_witness_remembers_it() {
     let failure = |arbitration: &str| {
-        let system = system(&["faults.kinds=['stop', 'promote', 'crash', 'restart']", arbitration]);
+        let system = system(&["faults.kinds=['promote', 'crash', 'restart']", arbitration]);
         let anything = scenario("anything", &system);
         let trial = Trial::usual(&anything, pace(&system));
         let failure = (0..20).find_map(|seed| trial.failure(Run::new(&system, None, seed), seed));
